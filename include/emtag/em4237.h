@@ -227,10 +227,11 @@ EMTAG_API enum emtag_status emtag_em4237_disable_random_id(struct emtag_tag *tag
 /**
  * Silence a tag **for ever**. Needs a login. It takes effect at the next power-up, so the field
  * is switched off and on, and other tags lose their logins. A tag under a random ID is then sought
- * as by emtag_em4237_find(). Keep it on the reader: one that leaves cannot be told from a dead one.
+ * as by emtag_em4237_find(). Before that, page 0's write protection is flipped and put back, to
+ * see that the tag has the power to write.
  *
  * @param tag  A tag.
- * @return EMTAG_OK if the tag acknowledged, and no longer answers.
+ * @return EMTAG_OK if the tag acknowledged, had the power, and no longer answers. Else see above.
  */
 EMTAG_API enum emtag_status emtag_em4237_destroy(struct emtag_tag *tag);
 

@@ -149,7 +149,6 @@ count(struct tally *tally, const struct trial *trial, size_t kind, enum emtag_st
 	tally->in_doubt += is_doubt(status);
 	tally->searches += trial->searched;
 	tally->misses += trial->missed;
-	tally->escapes += trial->escaped;
 	tally->exchanges += exchanges;
 	tally->most_exchanges = MAX(tally->most_exchanges, exchanges);
 	tally->longest_ns = MAX(tally->longest_ns, world->sim->stats.time_ns - world->began_ns);

@@ -22,10 +22,7 @@ enum offence {
 struct tally {
 	uint64_t operations, successes, in_doubt, changes, exchanges;
 	uint64_t offences[OFFENCES];
-	/* Silence proves nothing, so these are no offences: searches, and those that missed a tag.
-	 */
-	uint64_t searches, misses;
-	uint64_t escapes; /* false successes of Destroy that no reader could avoid */
+	uint64_t searches, misses; /* a miss is no offence: silence proves nothing */
 	uint64_t most_exchanges, longest_ns;
 	struct {
 		const char *name;

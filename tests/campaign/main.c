@@ -48,7 +48,6 @@ print_counts(const struct tally *tallies, size_t count)
 	ROW("longest operation, virtual ms", longest_ns, 1000000);
 	ROW("thorough searches and EAS gates", searches, 1);
 	ROW("  that missed a tag", misses, 1);
-	ROW("weak tags that escaped a Destroy", escapes, 1);
 	ROW("success with wrong data", offences[WRONG_DATA], 1);
 	ROW("success without the change", offences[FALSE_CHANGE], 1);
 	ROW("refusal after a change", offences[FALSE_REFUSAL], 1);

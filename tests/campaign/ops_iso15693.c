@@ -1,5 +1,4 @@
 /* ISO 15693 settings, and the EM4237's own. */
-#include "sim/iso15693.h"
 #include "trial.h"
 
 #define TELEGRAM_END 128 /* the byte after block 31 */
@@ -54,17 +53,15 @@ FLAG_OPERATION(disable_privacy, emtag_em4237_disable_privacy, privacy, 0)
 FLAG_OPERATION(enable_random_id, emtag_em4237_enable_random_id, random_id, 1)
 FLAG_OPERATION(disable_random_id, emtag_em4237_disable_random_id, random_id, 0)
 
-/* Nothing on the air tells a dead tag from one that acknowledged without the power, and left. */
 static enum emtag_status
 destroy(struct trial *trial)
 {
-	const struct vicc *chip = (const struct vicc *)trial->target->chip->state;
 	enum emtag_status status = emtag_em4237_destroy(trial->tag);
 
 	WANT(trial, AT(dead), 1);
-	trial->escaped = status == EMTAG_OK && chip->weak_power && !trial->target->stayed;
-	if (trial->escaped)
-		trial->must.dead = 0;
+	/* The proof of power may be cut off; on a tag that lives it must leave no trace. */
+	if (truth_of(trial->target->chip).dead)
+		trial->may.protection[0] = EMTAG_BLOCK_WRITE_PROTECTED;
 	return status;
 }
 

@@ -13,7 +13,7 @@ struct trial {
 	/* Bits in `may` are free to change. After a success, those in `must` are as in `goal`. */
 	struct truth may, must, goal;
 	bool offended[OFFENCES];
-	bool searched, missed, escaped;
+	bool searched, missed;
 	bool stepwise; /* it may fail with some of its writes done */
 };
 

@@ -289,7 +289,7 @@ destroy(void **state)
 	assert_ok(hf.reader, emtag_tag_login(hf.tag, password, 4));
 	assert_ok(hf.reader, emtag_em4237_destroy(hf.tag));
 	assert_status(emtag_tag_login(hf.tag, password, 4), EMTAG_ERR_NO_TAG);
-	assert_int_equal(bench_stats(&hf.bench).writes, 1);
+	assert_int_equal(bench_stats(&hf.bench).writes, 3); /* and the proof of power, undone */
 	hf_close(&hf);
 
 	hf = logged_in(TAG " weak_power=yes", 1);
@@ -297,6 +297,26 @@ destroy(void **state)
 	assert_ok(NULL, emtag_sim_leave_after(hf.sim, NULL, 2));
 	assert_status(emtag_em4237_destroy(hf.tag), EMTAG_ERR_OUTCOME_UNKNOWN);
 	hf_close(&hf);
+}
+
+/* It acknowledges Destroy, writes nothing, and is as silent as a dead one once it has left. */
+static void
+a_weak_tag_that_leaves_is_not_called_destroyed(void **state)
+{
+	enum emtag_status status = EMTAG_OK;
+	unsigned unverified = 0;
+
+	(void)state;
+	for (uint64_t exchanges = 0; status != EMTAG_ERR_VERIFY; exchanges++) {
+		struct hf hf = logged_in(TAG " weak_power=yes", 1);
+
+		assert_ok(NULL, emtag_sim_leave_after(hf.sim, NULL, exchanges));
+		status = emtag_em4237_destroy(hf.tag);
+		assert_int_not_equal(status, EMTAG_OK);
+		unverified += status == EMTAG_ERR_UNVERIFIED;
+		hf_close(&hf);
+	}
+	assert_true(unverified > 0);
 }
 
 static struct hf
@@ -477,6 +497,7 @@ main(void)
 		cmocka_unit_test(privacy),
 		cmocka_unit_test(random_id),
 		cmocka_unit_test(destroy),
+		cmocka_unit_test(a_weak_tag_that_leaves_is_not_called_destroyed),
 		cmocka_unit_test(destroy_under_a_random_id),
 		cmocka_unit_test(a_private_tag_outlasts_a_power_dip),
 		cmocka_unit_test(logging_out_never_logs_in),

@@ -12,14 +12,22 @@ secure_change(struct emtag_tag *tag, const struct iso15693_change *change)
 }
 
 static enum emtag_status
-page_is_protected(struct emtag_tag *tag, const struct iso15693_change *change)
+get_protection(struct emtag_tag *tag, uint32_t page, enum emtag_em4237_protection *protection)
 {
 	uint8_t flags = 0;
-	enum emtag_status status = emt_iso15693_status(
-		tag, change->request.block * EMTAG_EM4237_PAGE_BLOCKS, 1, &flags);
-	uint32_t protection =
-		(flags & EMTAG_BLOCK_READ_PROTECTED ? EMTAG_EM4237_PROTECT_READ : 0) |
-		(flags & EMTAG_BLOCK_WRITE_PROTECTED ? EMTAG_EM4237_PROTECT_WRITE : 0);
+	enum emtag_status status =
+		emt_iso15693_status(tag, page * EMTAG_EM4237_PAGE_BLOCKS, 1, &flags);
+
+	*protection = (flags & EMTAG_BLOCK_READ_PROTECTED ? EMTAG_EM4237_PROTECT_READ : 0) |
+		      (flags & EMTAG_BLOCK_WRITE_PROTECTED ? EMTAG_EM4237_PROTECT_WRITE : 0);
+	return status;
+}
+
+static enum emtag_status
+page_is_protected(struct emtag_tag *tag, const struct iso15693_change *change)
+{
+	enum emtag_em4237_protection protection;
+	enum emtag_status status = get_protection(tag, change->request.block, &protection);
 
 	return status == EMTAG_OK && protection != change->request.value ? EMTAG_ERR_VERIFY
 									 : status;
@@ -120,6 +128,23 @@ emtag_em4237_disable_random_id(struct emtag_tag *tag)
 	return change_random_id(tag, EMTAG_EM4237_DISABLE_RANDOM_ID, "disabling Random ID");
 }
 
+/*
+ * The Destroy bit cannot be read, and the chip acknowledges also a write that it lacks the power
+ * for. But it lives until the next power-up (11.3.12), and so can still show that its writes take:
+ * by a page's protection, which no lock freezes.
+ */
+static bool
+writes_take(struct emtag_tag *tag)
+{
+	enum emtag_em4237_protection old;
+
+	if (get_protection(tag, 0, &old) != EMTAG_OK ||
+	    emtag_em4237_protect_page(tag, 0, old ^ EMTAG_EM4237_PROTECT_WRITE) != EMTAG_OK)
+		return false;
+	emtag_em4237_protect_page(tag, 0, old);
+	return true;
+}
+
 /* By Login, which a private tag answers too. Under a random ID it has another UID by now. */
 static enum emtag_status
 call_after_power_up(struct emtag_tag *tag, uint64_t real)
@@ -151,6 +176,7 @@ static enum emtag_status
 check_destroyed(struct emtag_tag *tag, uint64_t real, enum emtag_status sent)
 {
 	struct emtag_reader *reader = tag->reader;
+	bool had_power = sent == EMTAG_OK && writes_take(tag);
 	enum emtag_status status = emtag_reader_set_field(reader, EMTAG_PROTOCOL_ISO15693, false);
 
 	if (status == EMTAG_OK)
@@ -167,6 +193,11 @@ check_destroyed(struct emtag_tag *tag, uint64_t real, enum emtag_status sent)
 		return emt_fail_within(
 			reader, EMTAG_ERR_UNVERIFIED,
 			"destroying the tag was acknowledged, but could not be verified");
+	if (!had_power)
+		return emtag_reader_fail(
+			reader, EMTAG_ERR_UNVERIFIED,
+			"destroying the tag was acknowledged, and it is silent, but it may have "
+			"lacked the power and left: hold it close, and see whether it answers");
 	return EMTAG_OK;
 }
 
