@@ -98,6 +98,7 @@ emtag_reader_close(struct emtag_reader *reader)
 	reader->tag_error = tag_error;
 
 	reader->open = false;
+	*reader->obstacle = '\0';
 	reader->context = NULL;
 	reader->opened_ns = emt_now_ns();
 	memset(&reader->transport, 0, sizeof(reader->transport));

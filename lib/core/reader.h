@@ -20,6 +20,7 @@ struct emtag_reader {
 	struct emtag_capabilities capabilities[EMT_PROTOCOLS];
 	struct emtag_link link[EMT_PROTOCOLS];
 	bool field_on[EMT_PROTOCOLS];
+	char obstacle[128]; /* set by a driver: why silence proves nothing just now, or "" */
 
 	atomic_bool cancelled;
 	unsigned cancel_holds;

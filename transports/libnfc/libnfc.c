@@ -247,8 +247,7 @@ open_device(struct libnfc *nfc, const char *connstring)
 	if (status != EMTAG_OK)
 		return status;
 
-	/* Nothing else keeps libnfc off standard error, and nfc_init() sets this variable anyway.
-	 */
+	/* Nothing else keeps libnfc off standard error; nfc_init() would set it anyway. */
 	if (setenv("LIBNFC_LOG_LEVEL", "0", 0) != 0)
 		return emt_no_memory(nfc->reader);
 	snprintf(calls->connstring, sizeof(calls->connstring), "%s", connstring);

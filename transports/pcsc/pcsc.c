@@ -1,10 +1,11 @@
 /* pcsc: the APDU layer over pcsc-lite. */
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "apdu/apdu.h"
+#include "core/reader.h"
 #include "discover.h"
 #include "pcsc/slots.h"
-#include "protocol/iso15693/air.h"
 #include "schemes.h"
 
 #define DISCOVER_TIMEOUT_MS 5000 /* asking may be what starts pcscd */
@@ -13,19 +14,20 @@ static enum emtag_status
 connect_tag(void *context)
 {
 	struct pcsc_service *service = context;
+	struct emtag_reader *reader = service->reader;
 	enum apdu_card before = service->slot.card;
 	enum emtag_status status = emt_pcsc_connect(service);
+	enum apdu_card card = service->slot.card;
 
-	if (service->slot.card != before)
-		emt_log(service->reader, "the reader now holds %s",
-			emt_pcsc_card_words(service->slot.card));
-	if (status == EMTAG_ERR_NO_TAG && service->slot.card != CARD_NONE &&
-	    service->slot.card != CARD_ISO15693)
-		return emtag_reader_fail(service->reader, status,
-					 ISO15693_READER_TAKEN
-					 "%s, which is not ISO 15693: take it away",
-					 emt_pcsc_card_words(service->slot.card));
-	return status;
+	if (card != before)
+		emt_log(reader, "the reader now holds %s", emt_pcsc_card_words(card));
+	*reader->obstacle = '\0';
+	if (status != EMTAG_ERR_NO_TAG || card == CARD_NONE || card == CARD_ISO15693)
+		return status;
+	snprintf(reader->obstacle, sizeof(reader->obstacle),
+		 "the reader is taken up by %s, which is not ISO 15693: take it away",
+		 emt_pcsc_card_words(card));
+	return emtag_reader_fail(reader, status, "%s", reader->obstacle);
 }
 
 static enum emtag_status

@@ -25,11 +25,9 @@ static enum emtag_status
 walk_once(struct census *census)
 {
 	enum emtag_status status = emt_iso15693_walk(census->reader, census->probe, &census->last);
-	const char *message = emtag_reader_error(census->reader);
 
-	if (status == EMTAG_OK && census->last.replies == 0 &&
-	    strncmp(message, ISO15693_READER_TAKEN, strlen(ISO15693_READER_TAKEN)) == 0)
-		emt_tag_list_set_doubt(census->list, "%s", message);
+	if (status == EMTAG_OK && census->last.replies == 0 && *census->reader->obstacle)
+		emt_tag_list_set_doubt(census->list, "%s", census->reader->obstacle);
 	if (status != EMTAG_OK || !census->last.duplicate)
 		return status;
 	emt_tag_list_set_doubt(census->list, "several tags have the UID %016" PRIX64,

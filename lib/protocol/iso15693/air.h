@@ -5,9 +5,6 @@
 #include "core/reader.h"
 #include "protocol/iso15693/frames.h"
 
-/* Begins the message of a silence that proves nothing: the reader serves another family's tag. */
-#define ISO15693_READER_TAKEN "the reader is taken up by "
-
 /* The standard's limit for a write, and so the wait for a chip whose own time is not known. */
 #define ISO15693_WRITE_US 20000
 
