@@ -1,13 +1,8 @@
 /* What the air does to frames: collisions, masking, noise, bit errors and loss. */
+#include "frame/bits.h"
 #include "sim/field.h"
 
 #define MAX_DAMAGED_REQUEST 512
-
-static size_t
-bytes_for(size_t bits)
-{
-	return (bits + 7) / 8;
-}
 
 static uint8_t
 bit_mask(enum emtag_protocol protocol, size_t index)
@@ -42,7 +37,7 @@ emt_sim_air_add(struct sim_air *air, const struct sim_tag *tag, const uint8_t *d
 		air->strength = tag->strength;
 		air->bits = bits;
 		if (bits)
-			memcpy(air->data, data, bytes_for(bits));
+			memcpy(air->data, data, emt_bytes_for(bits));
 	}
 }
 
@@ -70,7 +65,7 @@ emt_sim_air_hear(struct emtag_sim *sim, const struct sim_air *air, struct emtag_
 	size_t kept = MIN(bits, 8 * exchange->rx_size);
 
 	if (kept)
-		memcpy(exchange->rx, air->data, bytes_for(kept));
+		memcpy(exchange->rx, air->data, emt_bytes_for(kept));
 	cut_reply(exchange, kept);
 	return collided ? EMTAG_ERR_COLLISION : kept < bits ? EMTAG_ERR_LENGTH : EMTAG_OK;
 }
@@ -115,7 +110,7 @@ enum emtag_status
 emt_sim_air_exchange(struct emtag_sim *sim, struct emtag_exchange *exchange)
 {
 	const uint8_t *sent = exchange->tx;
-	size_t len = bytes_for(exchange->tx_bits);
+	size_t len = emt_bytes_for(exchange->tx_bits);
 	uint8_t damaged[MAX_DAMAGED_REQUEST];
 
 	sim->request_damaged =
