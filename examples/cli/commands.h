@@ -11,6 +11,13 @@ extern const struct cli_command cmd_readers, cmd_inventory, cmd_watch, cmd_info,
 /* The tree of all commands, and the options that each of them takes. */
 extern const struct cli_command cmd_emtag;
 
+struct cli_scheme {
+	const char *name, *rest, *help;
+};
+
+/* The forms of a reader's URI; ends with an empty row. */
+extern const struct cli_scheme cli_schemes[];
+
 /* Find the command in `argv` and sort out its options and operands. */
 int cli_parse(struct cli *cli, int argc, char **argv);
 void cli_help(FILE *file, const struct cli *cli);

@@ -4,11 +4,11 @@
 #include "commands.h"
 
 static void
-offer(FILE *file, const char *dashes, const char *word, int len, const char *typed)
+offer(FILE *file, const char *dashes, const char *word, const char *typed)
 {
 	char whole[64];
 
-	snprintf(whole, sizeof(whole), "%s%.*s", dashes, len, word);
+	snprintf(whole, sizeof(whole), "%s%s", dashes, word);
 	if (strncmp(whole, typed, strlen(typed)) == 0)
 		fprintf(file, "%s\n", whole);
 }
@@ -17,27 +17,21 @@ static void
 offer_options(FILE *file, const struct cli_option *options, const char *typed)
 {
 	for (; options && options->name; options++)
-		offer(file, "--", options->name, (int)strlen(options->name), typed);
+		offer(file, "--", options->name, typed);
 }
 
 static void
 offer_values(FILE *file, const char *option, const char *typed)
 {
-	static const char *const choices[][2] = {
-		{ "reader", "sim: pn5180: clrc663: pcsc: libnfc: m100: r200: thingmagic: chafon: "
-			    "em4095: sdr: replay:" },
-		{ "protocol", "iso15693 gen2 iso18000-6a em4170 em4100" },
-		{ "bank", "reserved epc tid user" },
-	};
-
-	for (size_t i = 0; i < ARRAY_LEN(choices); i++) {
-		const char *words = strcmp(option, choices[i][0]) == 0 ? choices[i][1] : "";
-
-		for (int len; *words; words += len + (words[len] == ' ')) {
-			len = (int)strcspn(words, " ");
-			offer(file, "", words, len, typed);
-		}
-	}
+	if (strcmp(option, "reader") == 0)
+		for (const struct cli_scheme *scheme = cli_schemes; scheme->name; scheme++)
+			offer(file, "", scheme->name, typed);
+	if (strcmp(option, "protocol") == 0)
+		for (enum emtag_protocol protocol = 1; emtag_protocol_name(protocol); protocol++)
+			offer(file, "", emtag_protocol_name(protocol), typed);
+	if (strcmp(option, "bank") == 0)
+		for (enum emtag_bank bank = 1; cli_bank_name(bank); bank++)
+			offer(file, "", cli_bank_name(bank), typed);
 }
 
 void
@@ -70,5 +64,5 @@ cli_complete(FILE *file, char **words, int count)
 		return;
 	}
 	for (const struct cli_command *const *below = command->commands; below && *below; below++)
-		offer(file, "", (*below)->name, (int)strlen((*below)->name), typed);
+		offer(file, "", (*below)->name, typed);
 }

@@ -4,6 +4,8 @@
 
 #include "commands.h"
 
+#define FORM_WIDTH 21
+
 static void
 print_indented(FILE *file, const char *text)
 {
@@ -26,7 +28,7 @@ print_options(FILE *file, const char *title, const struct cli_option *options)
 		snprintf(form, sizeof(form), "%s--%s %s",
 			 strcmp(options->name, "reader") == 0 ? "-r, " : "", options->name,
 			 options->value ? options->value : "");
-		fprintf(file, "  %-21s %s\n", form, options->help);
+		fprintf(file, "  %-*s %s\n", FORM_WIDTH, form, options->help);
 	}
 }
 
@@ -43,6 +45,15 @@ print_commands(FILE *file, const struct cli_command *const *commands)
 		fprintf(file, "  %-*s  %s\n", width, commands[i]->name, commands[i]->summary);
 }
 
+static void
+print_schemes(FILE *file)
+{
+	fputs("\nReader URIs:\n", file);
+	for (const struct cli_scheme *scheme = cli_schemes; scheme->name; scheme++)
+		fprintf(file, "  %s%-*s %s\n", scheme->name, FORM_WIDTH - (int)strlen(scheme->name),
+			scheme->rest, scheme->help);
+}
+
 void
 cli_help(FILE *file, const struct cli *cli)
 {
@@ -57,6 +68,8 @@ cli_help(FILE *file, const struct cli *cli)
 			command->details[strlen(command->details) - 1] == '\n' ? "" : "\n");
 	if (command->commands)
 		print_commands(file, command->commands);
+	if (command == &cmd_readers)
+		print_schemes(file);
 	if (command != &cmd_emtag)
 		print_options(file, "Options", command->options);
 	print_options(file, "Options of every command", cmd_emtag.options);

@@ -19,20 +19,7 @@ static const char introduction[] =
 	".PP\n"
 	"Hex may be typed in either case, with 0x, spaces, colons or dashes.\n"
 	"A secret may be given as @FILE, which keeps it out of the shell's history.\n"
-	"What cannot be undone asks on a terminal, and needs \\fB\\-\\-yes\\fR elsewhere.\n"
-	".SH READERS\n"
-	".TP\n.BR sim: \", \" sim: \\fIFILE\\fR\nThe built-in simulated field, or the one in a "
-	"field file.\n"
-	".TP\n.BR pn5180: \\fIBUS\\fR \", \" clrc663: \\fIBUS\\fR\n"
-	"HF reader chips. The bus is ftdi, ch341, mcp2210 or /dev/spidevB.C.\n"
-	".TP\n.BR pcsc: \", \" libnfc:\nDesktop readers.\n"
-	".TP\n.BR m100: \\fIPORT\\fR \", \" r200: \\fIPORT\\fR \", \" thingmagic: \\fIPORT\\fR \", "
-	"\" chafon: \\fIPORT\\fR\n"
-	"UHF modules. Options follow a question mark: ?region=eu&power=20.\n"
-	".TP\n.BR em4095: \\fIPORT\\fR\nThe 125 kHz bridge.\n"
-	".TP\n.BR sdr: \\fIARGS\\fR\nA full-duplex SoapySDR radio.\n"
-	".TP\n.BR replay: \\fIFILE\\fR\nA recorded trace.\n"
-	".SH OPTIONS\n";
+	"What cannot be undone asks on a terminal, and needs \\fB\\-\\-yes\\fR elsewhere.\n";
 
 static const char ending[] =
 	".SH ENVIRONMENT\n"
@@ -61,6 +48,16 @@ put_paragraph(FILE *file, const char *before, const char *text, const char *afte
 	fputs(before, file);
 	put_text(file, text);
 	fputs(after, file);
+}
+
+static void
+put_schemes(FILE *file)
+{
+	fputs(".SH READERS\n", file);
+	for (const struct cli_scheme *scheme = cli_schemes; scheme->name; scheme++) {
+		fprintf(file, ".TP\n\\fB%s\\fI%s\\fR\n", scheme->name, scheme->rest);
+		put_paragraph(file, "", scheme->help, "\n");
+	}
 }
 
 static void
@@ -102,6 +99,8 @@ void
 cli_man_page(FILE *file)
 {
 	fprintf(file, ".TH EMTAG 1 \"\" \"libemtag %s\"\n%s", emtag_version(), introduction);
+	put_schemes(file);
+	fputs(".SH OPTIONS\n", file);
 	put_options(file, cmd_emtag.options);
 	fputs(".SH COMMANDS\n", file);
 	put_commands(file, cmd_emtag.commands, "emtag");

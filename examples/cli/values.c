@@ -116,18 +116,26 @@ cli_protocol(struct cli *cli, enum emtag_protocol *protocol)
 		"'%s' is no protocol; there are iso15693, gen2, iso18000-6a, em4170, em4100", name);
 }
 
+const char *
+cli_bank_name(enum emtag_bank bank)
+{
+	static const char *const names[] = { NULL, "reserved", "epc", "tid", "user" };
+
+	return (size_t)bank < ARRAY_LEN(names) ? names[bank] : NULL;
+}
+
 int
 cli_bank(struct cli *cli, enum emtag_bank *bank)
 {
-	static const char *const names[] = { "reserved", "epc", "tid", "user" };
 	const char *name = cli_option(cli, "bank");
 
 	if (!name)
 		return CLI_OK;
-	for (int i = 0; i < (int)ARRAY_LEN(names); i++) {
-		/* Gen2's own bank numbers serve too. */
-		if (strcasecmp(name, names[i]) == 0 || (name[0] == '0' + i && !name[1])) {
-			*bank = (enum emtag_bank)(EMTAG_BANK_RESERVED + i);
+	for (enum emtag_bank each = EMTAG_BANK_RESERVED; cli_bank_name(each); each++) {
+		char number = (char)('0' + each - EMTAG_BANK_RESERVED); /* Gen2's own serves too */
+
+		if (strcasecmp(name, cli_bank_name(each)) == 0 || (name[0] == number && !name[1])) {
+			*bank = each;
 			return CLI_OK;
 		}
 	}

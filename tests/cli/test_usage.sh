@@ -74,6 +74,13 @@ complete_line "emtag em4237 privacy " "enable disable"
 complete_line "emtag read --b" "--bank --block"
 complete_line "emtag read --bank t" "tid"
 complete_line "emtag -r pn" "pn5180:"
+complete_line "emtag read --protocol em" "em4170 em4100"
+
+# The command's list of readers is the library's.
+run 2 -r nonsense: inventory
+complete_line "emtag -r " "$(sed 's/.*any of //' err)"
+run 0 readers --help
+check "lists the readers' URIs" grep -q "thingmagic:PORT" out
 
 run 0 --man-page
 out_has ".SS emtag em4237 eas set"
