@@ -153,9 +153,18 @@ plan_format(struct job *job)
 	return emt_type5_scan(job->update.goal, len, job->total, &job->found);
 }
 
+static bool
+ends_in_terminator(const uint8_t *memory, size_t len)
+{
+	while (len > 0 && (memory[len - 1] == 0x00 || memory[len - 1] == 0xFF))
+		len--;
+	return len > 0 && memory[len - 1] == TYPE5_TERMINATOR;
+}
+
 /*
  * Whether formatting loses nothing: the tag is blank, or holds only bits of a format that was
- * cut off. A container that shares its block with the length may be what a cut write damaged.
+ * cut off. A container that shares its block with the length is also lost to a cut in the length;
+ * what follows it is then the rest of a message, and ends as one does.
  */
 static enum emtag_status
 is_blank(struct job *job, bool *blank)
@@ -164,7 +173,9 @@ is_blank(struct job *job, bool *blank)
 	uint8_t image[TYPE5_MAX_FORMAT];
 	size_t len = make_format(job, image), container = len - TYPE5_EMPTY_TLVS;
 	enum emtag_status status = emt_update_load(&job->update, UINT32_MAX, true);
-	size_t end = len && container % job->block_size ? container : job->total;
+	bool may_be_cut = len && container % job->block_size && job->found.message == 0 &&
+			  ends_in_terminator(now, job->total);
+	size_t end = may_be_cut ? container : job->total;
 
 	image[TYPE5_FEATURES_AT] = TYPE5_READ_MULTIPLE | TYPE5_OPTION_WRITES;
 	*blank = true;

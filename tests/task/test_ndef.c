@@ -1,4 +1,5 @@
 /* NDEF on virtual tags. */
+#include "task/killed.h"
 #include "task/scene.h"
 
 #include <emtag/ndef.h>
@@ -106,6 +107,11 @@ a_write_that_cannot_succeed_changes_nothing(void **state)
 		const char *words;
 	} cases[] = {
 		{ SLIC " block20=CAFE0000", EMTAG_ERR_UNSUPPORTED, "not NDEF" },
+		{ OTHER " block_size=8 block1=1122334455667788", EMTAG_ERR_UNSUPPORTED,
+		  "not NDEF" },
+		{ OTHER " block_size=8 data=0100000112345678", EMTAG_ERR_UNSUPPORTED, "not NDEF" },
+		{ OTHER " block_size=8 data=E14001000300FE00 block2=11223344556677FE",
+		  EMTAG_ERR_LENGTH, "room for 6" },
 		{ SLIC " data=E1430F010300FE00", EMTAG_ERR_LOCKED, "read-only" },
 		{ SLIC WITH_OLD " locked=3", EMTAG_ERR_LOCKED, "block 3" },
 		{ SLIC WITH_OLD " write_protected=1", EMTAG_ERR_LOGIN_NEEDED, "block 4" },
@@ -192,6 +198,43 @@ a_write_cut_at_any_frame_leaves_no_wrong_message(void **state)
 	}
 }
 
+static enum emtag_status
+write_job(struct emtag_tag *tag, const void *context)
+{
+	const struct bytes *message = context;
+
+	return emtag_tag_write_ndef(tag, message->data, message->len);
+}
+
+static void
+a_write_killed_at_any_frame_leaves_no_wrong_message(void **state)
+{
+	static const char *const lines[] = { SLIC, SLIC WITH_OLD };
+	const struct bytes message = message_of(16), old = bytes(OLD);
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_LEN(lines); i++) {
+		unsigned frame = 0;
+
+		for (char *left; (left = killed_job(lines[i], frame, write_job, &message));
+		     frame++) {
+			struct scene scene = scene_open(left, 1);
+			struct bytes got;
+			enum emtag_status status = read_message(&scene, &got);
+
+			assert_true(status == EMTAG_OK ||
+				    (i == 0 && status == EMTAG_ERR_UNSUPPORTED));
+			assert_true(got.len == 0 || same(&got, &old) || same(&got, &message));
+			assert_ok(scene.reader, write_message(&scene, &message));
+			assert_ok(scene.reader, read_message(&scene, &got));
+			assert_true(same(&got, &message));
+			scene_close(&scene);
+			free(left);
+		}
+		assert_true(frame > 10);
+	}
+}
+
 static void
 note_length(void *lengths, const struct emtag_frame *frame)
 {
@@ -227,6 +270,7 @@ main(void)
 		cmocka_unit_test(a_write_that_cannot_succeed_changes_nothing),
 		cmocka_unit_test(what_surrounds_the_message_is_respected),
 		cmocka_unit_test(a_write_cut_at_any_frame_leaves_no_wrong_message),
+		cmocka_unit_test(a_write_killed_at_any_frame_leaves_no_wrong_message),
 		cmocka_unit_test(the_length_is_cleared_first_and_written_last),
 	};
 
