@@ -1,4 +1,5 @@
 /* Dumps and restores, on virtual tags. */
+#include "task/killed.h"
 #include "task/scene.h"
 
 #include <emtag/dump.h>
@@ -164,6 +165,35 @@ a_restore_cut_at_any_frame_is_finished_by_the_next(void **state)
 	}
 }
 
+static enum emtag_status
+restore_job(struct emtag_tag *tag, const void *dump)
+{
+	return emtag_tag_restore(tag, dump, 0, NULL, NULL);
+}
+
+/* No two requests in a row are writes, so every other one reaches each state of the tag. */
+static void
+a_restore_killed_at_any_frame_is_finished_by_the_next(void **state)
+{
+	(void)state;
+	for (const struct sweep *sweep = sweeps; sweep < sweeps + ARRAY_LEN(sweeps); sweep++) {
+		struct emtag_dump *dump = dump_of(sweep->from);
+		unsigned frame = 0;
+
+		for (char *left; (left = killed_job(sweep->to, frame, restore_job, dump));
+		     frame += 2) {
+			struct scene scene = scene_open(left, 1);
+
+			assert_ok(scene.reader, restore_job(scene.tag, dump));
+			assert_blocks(&scene, sweep->bank, sweep->first, sweep->expected);
+			scene_close(&scene);
+			free(left);
+		}
+		assert_true(frame >= 8);
+		emtag_dump_free(dump);
+	}
+}
+
 static void
 a_tag_that_leaves_gives_no_dump_or_a_whole_one(void **state)
 {
@@ -220,6 +250,7 @@ main(void)
 		cmocka_unit_test(a_restore_that_cannot_succeed_writes_nothing),
 		cmocka_unit_test(a_protected_block_is_marked_and_never_restored_as_zeros),
 		cmocka_unit_test(a_restore_cut_at_any_frame_is_finished_by_the_next),
+		cmocka_unit_test(a_restore_killed_at_any_frame_is_finished_by_the_next),
 		cmocka_unit_test(a_tag_that_leaves_gives_no_dump_or_a_whole_one),
 		cmocka_unit_test(a_dump_takes_only_banks_that_its_tag_can_have),
 	};
