@@ -189,8 +189,12 @@ sum_up(const struct restoring *job)
 	uint32_t unknown =
 		dump_count_blocks(&job->dump, EMTAG_BLOCK_UNREADABLE, EMTAG_BLOCK_SYSTEM);
 	const char *id = emtag_tag_id(cli->tag), *plural = job->changed == 1 ? "" : "s";
+	const char *source = json_string_value(json_object_get(job->dump.tag, "id"));
 
 	out_flush(cli->out);
+	if (source && emtag_tag_protocol(cli->tag) != EMTAG_PROTOCOL_GEN2 &&
+	    strcmp(source, id) != 0)
+		cli_note("The dump is of another tag, %s", source);
 	if (job->changed == 0)
 		cli_note("%s holds the dump already: nothing to write", id);
 	else if (cli_has(cli, "dry-run"))

@@ -70,6 +70,23 @@ echo '{"FileType":"15693 v3","blocks":{"1":"0011223344556677"}}' >gap.json
 run 0 dump show gap.json --json
 json '.[1:] | map(.hex)' '[null,"0011223344556677"]'
 
+# Version 5 counts blocks in two bytes, low byte first, and has room for 256.
+jq -n '{FileType: "15693 v5", blocks: {"255": "CAFE0001"}, Card: {uid: "81DCD049080104E0",
+	dsfid: "00", dsfidlock: "00", afi: "00", afilock: "00", bytesperpage: "04",
+	pagescount: "0001", ic: "07", locks: ("00" * 255 + "01")}}' >v5.json
+{
+	printf '\x81\xDC\xD0\x49\x08\x01\x04\xE0\0\0\0\0\x04\x00\x01\x07'
+	head -c 255 /dev/zero
+	printf '\x01'
+	head -c 1020 /dev/zero
+	printf '\xCA\xFE\x00\x01'
+	head -c $((1024 + 12)) /dev/zero
+} >v5.bin
+for file in v5.json v5.bin; do
+	run 0 dump show $file --json
+	json '[.[0].id, .[0].ic_reference, .[-1][]]' '["E004010849D0DC81","07",255,"CAFE0001",["locked"]]'
+done
+
 flipper() { printf '%s\n' "Filetype: Flipper NFC device" "$@" >tag.nfc; }
 uid="UID: E0 07 00 00 00 00 00 01"
 flipper "Version: 3" "Device type: ISO15693" "$uid" "Block Count: 2" "Block Size: 01" \
@@ -133,6 +150,7 @@ err_has "--password"
 echo "em4237slic E016340000000002" >field
 run 0 -r sim:field dump restore whole.nfc --dry-run --json
 json . '[{"block":4,"previous":"00000000","hex":"CAFE0001"}]'
+err_has "another tag, E016340012345679"
 check "a dry run changes nothing" grep -qx "em4237slic E016340000000002" field
 run 1 -r "sim:field?leave_after=3" dump restore whole.nfc --tag E016340000000002
 run 0 -r sim:field dump restore whole.nfc

@@ -7,42 +7,70 @@
 #include "formats.h"
 
 #define USUAL_BLOCK_SIZE 4
-#define PM3_MAX_BLOCKS 160
+#define V4_MAX_BLOCKS 160
+#define V5_MAX_BLOCKS 256
 #define PM3_MAX_DATA 2048
+#define STATE_LEN 12
 #define NAME_PREFIX "hf-15-"
 
-/* Offsets in a .bin since 2024. An older one is bare memory. */
+/*
+ * A .bin since 2024; an older one is bare memory.
+ *   UID(8, E0 last) DSFID(1) lock(1) AFI(1) lock(1) block size(1) block count, low byte first
+ *   IC reference(1) a lock byte for each block that it has room for, data(2048) state(12)
+ */
 enum {
-	AT_UID = 0, /* E0 last */
+	AT_UID = 0,
 	AT_DSFID = 8,
 	AT_DSFID_LOCK,
 	AT_AFI,
 	AT_AFI_LOCK,
 	AT_BLOCK_SIZE,
 	AT_BLOCK_COUNT,
-	AT_IC_REFERENCE,
-	AT_LOCKS,
-	AT_DATA = AT_LOCKS + PM3_MAX_BLOCKS,
-	STRUCTURE_SIZE = 2235,
+	LONGEST_HEAD = AT_BLOCK_COUNT + 3,
 };
 
+static const struct layout {
+	const char *file_type;
+	size_t count_len, max_blocks;
+} layouts[] = { { "15693 v4", 1, V4_MAX_BLOCKS }, { "15693 v5", 2, V5_MAX_BLOCKS } };
+
 /* The "Card" of a .json has the same bytes under these names. */
-static const char *const card_keys[AT_LOCKS - AT_DSFID] = { "dsfid",   "dsfidlock",    "afi",
-							    "afilock", "bytesperpage", "pagescount",
-							    "ic" };
+static const char *const card_keys[] = { "dsfid",	 "dsfidlock",  "afi", "afilock",
+					 "bytesperpage", "pagescount", "ic" };
+
+static size_t
+locks_at(const struct layout *layout)
+{
+	return AT_BLOCK_COUNT + layout->count_len + 1;
+}
+
+static size_t
+size_of(const struct layout *layout)
+{
+	return locks_at(layout) + layout->max_blocks + PM3_MAX_DATA + STATE_LEN;
+}
+
+static size_t
+block_count(const struct layout *layout, const uint8_t *head)
+{
+	return head[AT_BLOCK_COUNT] + (layout->count_len > 1 ? 256U * head[AT_BLOCK_COUNT + 1] : 0);
+}
 
 /* Returns whether there are blocks to come. */
 static bool
-take_head(struct loading *loading, const uint8_t head[AT_LOCKS])
+take_head(struct loading *loading, const struct layout *layout, const uint8_t *head)
 {
+	size_t count = block_count(layout, head);
+
 	load_uid(loading, head + AT_UID, true);
 	load_set_hex(loading, "dsfid", head + AT_DSFID, 1);
 	load_set_hex(loading, "afi", head + AT_AFI, 1);
-	load_set_hex(loading, "ic_reference", head + AT_IC_REFERENCE, 1);
+	load_set_hex(loading, "ic_reference", head + AT_BLOCK_COUNT + layout->count_len, 1);
 	load_set(loading, "dsfid_locked", json_boolean(head[AT_DSFID_LOCK]));
 	load_set(loading, "afi_locked", json_boolean(head[AT_AFI_LOCK]));
-	return head[AT_BLOCK_COUNT] &&
-	       load_open_bank(loading, EMTAG_BANK_USER, head[AT_BLOCK_SIZE], head[AT_BLOCK_COUNT]);
+	if (count > V5_MAX_BLOCKS)
+		return load_fail(loading, "it claims more blocks than it has room for");
+	return count && load_open_bank(loading, EMTAG_BANK_USER, head[AT_BLOCK_SIZE], count);
 }
 
 /* The older formats have the UID only in their name: hf-15-<UID>-dump. */
@@ -67,23 +95,37 @@ open_bare_memory(struct loading *loading, size_t len, uint32_t block_size)
 
 	take_uid_from_name(loading);
 	if (len == 0 || len % size)
-		return load_fail(
-			loading,
-			"%zu bytes are no Proxmark3 dump of %d, and no whole blocks of %zu", len,
-			STRUCTURE_SIZE, size);
+		return load_fail(loading,
+				 "%zu bytes are no Proxmark3 dump, and no whole blocks of %zu", len,
+				 size);
 	if (!block_size)
 		cli_note("%s is bare memory, taken for blocks of %zu bytes; see --block-size",
 			 loading->path, size);
 	return load_open_bank(loading, EMTAG_BANK_USER, size, len / size);
 }
 
-/* So that a structure which was cut short is not taken for memory. */
+/* So that a structure which was cut short, or is of a later version, is not taken for memory. */
 static bool
 has_head(const uint8_t *data, size_t len)
 {
-	return len > AT_LOCKS && data[AT_UID + UID_LEN - 1] == 0xE0 && data[AT_DSFID_LOCK] <= 1 &&
-	       data[AT_AFI_LOCK] <= 1 && data[AT_BLOCK_COUNT] &&
+	return len > LONGEST_HEAD && data[AT_UID + UID_LEN - 1] == 0xE0 &&
+	       data[AT_DSFID_LOCK] <= 1 && data[AT_AFI_LOCK] <= 1 &&
+	       (data[AT_BLOCK_COUNT] || data[AT_BLOCK_COUNT + 1]) &&
 	       (data[AT_BLOCK_SIZE] == 4 || data[AT_BLOCK_SIZE] == 8);
+}
+
+static void
+take_structure(struct loading *loading, const struct layout *layout, const uint8_t *data)
+{
+	size_t count = block_count(layout, data);
+
+	if (count > layout->max_blocks || count * data[AT_BLOCK_SIZE] > PM3_MAX_DATA) {
+		load_fail(loading, "it claims more blocks than it has room for");
+	} else if (take_head(loading, layout, data)) {
+		load_blocks(loading, data + locks_at(layout) + layout->max_blocks);
+		load_locks(loading, data + locks_at(layout));
+		load_close_bank(loading);
+	}
 }
 
 void
@@ -91,23 +133,21 @@ proxmark3_read_binary(struct loading *loading, const uint8_t *data, size_t len, 
 {
 	if (!load_start(loading, EMTAG_PROTOCOL_ISO15693))
 		return;
-	if (len != STRUCTURE_SIZE) {
-		if (has_head(data, len) && !block_size)
-			load_fail(loading,
-				  "it starts as a Proxmark3 dump does, but has %zu bytes, not %d; "
-				  "if it is bare memory, give --block-size",
-				  len, STRUCTURE_SIZE);
-		else if (open_bare_memory(loading, len, block_size))
-			load_blocks(loading, data);
-		load_close_bank(loading);
-	} else if (data[AT_BLOCK_COUNT] > PM3_MAX_BLOCKS ||
-		   data[AT_BLOCK_COUNT] * data[AT_BLOCK_SIZE] > PM3_MAX_DATA) {
-		load_fail(loading, "it claims more blocks than it has room for");
-	} else if (take_head(loading, data)) {
-		load_blocks(loading, data + AT_DATA);
-		load_locks(loading, data + AT_LOCKS);
-		load_close_bank(loading);
+	for (size_t i = 0; i < ARRAY_LEN(layouts); i++) {
+		if (len == size_of(&layouts[i])) {
+			take_structure(loading, &layouts[i], data);
+			return;
+		}
 	}
+	if (has_head(data, len) && !block_size)
+		load_fail(
+			loading,
+			"it starts as a Proxmark3 dump does, but has %zu bytes, not %zu or %zu; if "
+			"it is bare memory, give --block-size",
+			len, size_of(&layouts[0]), size_of(&layouts[1]));
+	else if (open_bare_memory(loading, len, block_size))
+		load_blocks(loading, data);
+	load_close_bank(loading);
 }
 
 static const char *
@@ -144,20 +184,21 @@ take_blocks(struct loading *loading, json_t *blocks)
 }
 
 static void
-take_version_4(struct loading *loading, const json_t *root)
+take_card(struct loading *loading, const struct layout *layout, const json_t *root)
 {
 	const json_t *card = json_object_get(root, "Card");
 	const char *lock_text = text_of(card, "locks");
-	uint8_t head[AT_LOCKS] = { 0 }, locks[UINT8_MAX] = { 0 };
+	uint8_t head[LONGEST_HEAD] = { 0 }, locks[V5_MAX_BLOCKS] = { 0 };
 	size_t len;
 
 	load_hex(loading, "\"uid\"", text_of(card, "uid"), head + AT_UID, UID_LEN);
-	for (size_t i = 0; i < ARRAY_LEN(card_keys); i++)
-		load_hex(loading, card_keys[i], text_of(card, card_keys[i]), head + AT_DSFID + i,
-			 1);
+	for (size_t i = 0, at = AT_DSFID; i < ARRAY_LEN(card_keys); i++, at += len) {
+		len = at == AT_BLOCK_COUNT ? layout->count_len : 1;
+		load_hex(loading, card_keys[i], text_of(card, card_keys[i]), head + at, len);
+	}
 	if (lock_text && emtag_hex_parse(lock_text, locks, sizeof(locks), &len) != EMTAG_OK)
 		load_fail(loading, "\"locks\" should be a byte of hex for each block");
-	if (loading->status != CLI_OK || !take_head(loading, head))
+	if (loading->status != CLI_OK || !take_head(loading, layout, head))
 		return;
 	take_blocks(loading, json_object_get(root, "blocks"));
 	load_locks(loading, locks);
@@ -202,16 +243,20 @@ proxmark3_read_json(struct loading *loading, const json_t *root, uint32_t block_
 
 	if (!load_start(loading, EMTAG_PROTOCOL_ISO15693))
 		return;
-	if (strcmp(type, "15693 v4") == 0)
-		take_version_4(loading, root);
-	else if (strcmp(type, "15693 v3") == 0)
+	for (size_t i = 0; i < ARRAY_LEN(layouts); i++) {
+		if (strcmp(type, layouts[i].file_type) == 0) {
+			take_card(loading, &layouts[i], root);
+			return;
+		}
+	}
+	if (strcmp(type, "15693 v3") == 0)
 		take_blocks_alone(loading, json_object_get(root, "blocks"), 8);
 	else if (strcmp(type, "15693 v2") == 0)
 		take_blocks_alone(loading, json_object_get(root, "blocks"), 4);
 	else if (strcmp(type, "15693") == 0)
 		take_raw(loading, text_of(root, "raw"), block_size);
 	else
-		load_fail(loading, "its FileType is '%.40s'; only 15693 up to v4 is known", type);
+		load_fail(loading, "its FileType is '%.40s'; only 15693 up to v5 is known", type);
 }
 
 /* The next line that holds anything, as a string; `*at` and `*number` move on. */
@@ -270,10 +315,10 @@ proxmark3_write(FILE *file, const struct foreign_tag *tag)
 	};
 	char hex[2 * MAX_BLOCK_SIZE + 1];
 
-	if (memory->block_count > PM3_MAX_BLOCKS ||
+	if (memory->block_count > V4_MAX_BLOCKS ||
 	    memory->block_count * memory->block_size > PM3_MAX_DATA)
 		return cli_error(CLI_USAGE, "a Proxmark3 dump holds at most %d blocks and %d bytes",
-				 PM3_MAX_BLOCKS, PM3_MAX_DATA);
+				 V4_MAX_BLOCKS, PM3_MAX_DATA);
 	fputs("{\n  \"Created\": \"emtag\",\n  \"FileType\": \"15693 v4\",\n  \"Card\": {\n", file);
 	fputs("    \"uid\": \"", file);
 	for (size_t i = UID_LEN; i-- > 0;)
