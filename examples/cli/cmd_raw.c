@@ -16,6 +16,8 @@
 #define ISO15693_OVERHEAD 3
 #define GEN2_RESERVED_BANK 0
 #define EM4170_COMMAND_BITS 4
+#define EM4170_ADDRESS_BITS 5
+#define EM4170_LOCK_WORD 1
 #define EM4170_WRITE 0xA
 #define EM4170_SEND_PIN 0x9
 
@@ -84,21 +86,38 @@ gen2_danger(const uint8_t *frame)
 }
 
 /* Write Word is followed by the word's number. */
-static const char *
-em4170_danger(const uint8_t *frame)
+static bool
+em4170_writes_secret(const uint8_t *frame)
 {
 	enum {
-		LOCK_WORD = 1,
 		FIRST_KEY_WORD = 4,
 		FIRST_UM2_WORD = 12
 	};
 	unsigned word = frame[0] & 0x0F;
 
-	if (frame[0] >> 4 != EM4170_WRITE)
-		return NULL;
-	if (word >= FIRST_KEY_WORD && word < FIRST_UM2_WORD)
+	return frame[0] >> 4 == EM4170_WRITE && word >= FIRST_KEY_WORD && word < FIRST_UM2_WORD;
+}
+
+static const char *
+em4170_danger(const uint8_t *frame)
+{
+	if (em4170_writes_secret(frame))
 		return "changes a part of the key or the PIN";
-	return word == LOCK_WORD ? "writes the word that locks the tag" : NULL;
+	return frame[0] == (EM4170_WRITE << 4 | EM4170_LOCK_WORD)
+		       ? "writes the word that locks the tag"
+		       : NULL;
+}
+
+static size_t
+em4170_secret_bits(const uint8_t *frame, size_t bits)
+{
+	size_t shown = bits;
+
+	if (frame[0] >> 4 == EM4170_SEND_PIN)
+		shown = EM4170_COMMAND_BITS;
+	if (em4170_writes_secret(frame))
+		shown = EM4170_COMMAND_BITS + EM4170_ADDRESS_BITS;
+	return bits > shown ? bits - shown : 0;
 }
 
 static int
@@ -228,20 +247,17 @@ static int
 send_other(struct raw *raw)
 {
 	bool is_lf = raw->request.protocol == EMTAG_PROTOCOL_EM4170;
-	unsigned command = raw->tx[0] >> 4;
 	struct emtag_exchange x = {
 		.size = sizeof(x),
 		.protocol = raw->request.protocol,
 		.flags = cli_has(raw->cli, "no-reply") ? EMTAG_EXCHANGE_NO_REPLY : 0,
 		.tx = raw->tx,
 		.tx_bits = raw->request.bits,
+		.secret_bits = is_lf ? em4170_secret_bits(raw->tx, raw->request.bits) : 0,
 		.timeout_us = is_lf ? LF_TIMEOUT_US : UHF_TIMEOUT_US,
 		.rx = raw->rx,
 		.rx_size = sizeof(raw->rx),
 	};
-
-	if (is_lf && command == EM4170_SEND_PIN)
-		x.secret_bits = x.tx_bits - EM4170_COMMAND_BITS;
 
 	enum emtag_status heard = emtag_reader_exchange(raw->cli->reader, &x);
 	int status = take_reply(raw, heard, x.rx_kind, x.rx_bits);

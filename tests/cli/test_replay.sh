@@ -79,5 +79,7 @@ run 0 -r sim: raw --protocol em4170 30 --json
 json '.[1].hex' 78B8E012
 run 0 -r sim: raw --protocol em4170 --bits 34 AC00000000 --json
 json 'map(.name)' '["write_word","ack","ack"]'
+run 1 -r sim: raw --protocol em4170 --bits 34 A4FFFFFFC0 --yes --trace key.jsonl
+check "keeps the key out of the trace" grep -q '"hex":"A480000000"' key.jsonl
 run 2 -r sim: raw 02
 finish
