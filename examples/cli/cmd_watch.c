@@ -50,10 +50,8 @@ watch(struct cli *cli)
 	double seconds = 0;
 	int status = cli_protocol(cli, &inventory.protocol);
 
-	if (status == CLI_OK && cli_has(cli, "afi")) {
-		inventory.flags |= EMTAG_INVENTORY_AFI;
-		status = cli_parse_hex("--afi", cli_option(cli, "afi"), &inventory.afi, 1, NULL);
-	}
+	if (status == CLI_OK)
+		status = cli_inventory_flags(cli, &inventory.flags, &inventory.afi);
 	if (status == CLI_OK)
 		status = cli_uint(cli, "interval", 1, MAX_INTERVAL_MS, &options.interval_ms);
 	if (status == CLI_OK)
@@ -65,7 +63,6 @@ watch(struct cli *cli)
 	if (status != CLI_OK || (status = cli_reader(cli)) != CLI_OK)
 		return status;
 
-	inventory.flags |= cli_has(cli, "thorough") ? EMTAG_INVENTORY_THOROUGH : 0;
 	options.duration_ms = (uint32_t)round(1000 * seconds);
 	if (isatty(STDERR_FILENO) && !options.duration_ms)
 		cli_note("Watching %s; Ctrl-C stops", emtag_reader_uri(cli->reader));
@@ -83,9 +80,7 @@ const struct cli_command cmd_watch = {
 	.details = "Runs until Ctrl-C, and waits for a reader that is unplugged meanwhile.",
 	.example = "emtag -r sim: watch --duration 0.2\n"
 		   "emtag -r sim: watch --json --name dock-3 --count 1",
-	.options = CLI_OPTIONS(CLI_OPTION_PROTOCOL,
-			       { "afi", "XX", "only tags of this application family" },
-			       { "thorough", NULL, "also find weak tags that a strong one masks" },
+	.options = CLI_OPTIONS(CLI_OPTION_PROTOCOL, CLI_OPTION_AFI, CLI_OPTION_THOROUGH,
 			       { "interval", "MS", "the pause between inventories; 100" },
 			       { "misses", "N", "inventories in a row that make a departure; 3" },
 			       { "name", "TEXT", "what to call the reader, in place of its URI" },
