@@ -11,7 +11,6 @@
 
 #define PAUSE_NS 100000000L
 #define TRIES 3 /* on one tag, until it has been away */
-#define PASSWORD_LEN 4
 #define MAX_SECONDS 4e6
 
 struct job {
@@ -88,36 +87,30 @@ tries_on(const struct job *job, const struct emtag_tag *tag)
 	return tries == NO_ROW ? 0 : tries;
 }
 
-static bool
-needs_writing(struct job *job, struct emtag_tag *tag, struct assignment *assignment)
-{
-	encoder_assign(&job->journal, tag, assignment);
-	return assignment->row != NO_ROW && job->journal.states[assignment->row] != ROW_DONE;
-}
-
 static int
 encode_tag(struct job *job, struct assignment *assignment)
 {
 	struct emtag_tag *tag = assignment->tag;
 	size_t tries = tries_on(job, tag);
-	int status = CLI_OK;
 
 	if (tries < TRIES) {
 		prompt(job, false);
-		if (cli_has(job->cli, "password"))
-			assignment->failure = emtag_tag_login(tag, job->password, PASSWORD_LEN);
-		if (assignment->failure == EMTAG_OK)
-			status = encoder_write(&job->journal, assignment);
-		if (status != CLI_OK || is_readers_fault(assignment->failure))
-			return status == CLI_OK ? cli_check(job->cli, assignment->failure) : status;
-		if (assignment->failure == EMTAG_OK) {
+
+		int status = encoder_write(&job->journal, assignment,
+					   cli_has(job->cli, "password") ? job->password : NULL);
+		enum emtag_status failure = assignment->failure;
+
+		if (status != CLI_OK || is_readers_fault(failure))
+			return status == CLI_OK ? cli_check(job->cli, failure) : status;
+		if (failure == EMTAG_OK && assignment->row != NO_ROW) {
 			job->written++;
 			print_row(job, assignment->row, assignment->name);
 			return CLI_OK;
 		}
-		tries = is_refusal(assignment->failure) ? TRIES : tries + 1;
-		cli_error(CLI_FAILED, "tag %s did not take row %zu: %s", assignment->name,
-			  assignment->row + 1, emtag_reader_error(job->cli->reader));
+		tries = failure == EMTAG_OK || is_refusal(failure) ? TRIES : tries + 1;
+		if (assignment->row != NO_ROW)
+			cli_error(CLI_FAILED, "tag %s did not take row %zu: %s", assignment->name,
+				  assignment->row + 1, assignment->reason);
 	}
 	return index_put(job->tries, emtag_tag_id(tag), tries)
 		       ? CLI_OK
@@ -132,8 +125,10 @@ is_crowded(struct job *job, const struct emtag_tag_list *tags)
 
 	if (!cli_has(job->cli, "single"))
 		return false;
-	for (size_t i = 0; i < emtag_tag_list_count(tags); i++)
-		waiting += needs_writing(job, emtag_tag_list_get(tags, i), &assignment);
+	for (size_t i = 0; i < emtag_tag_list_count(tags); i++) {
+		encoder_assign(&job->journal, emtag_tag_list_get(tags, i), &assignment);
+		waiting += assignment.row != NO_ROW && !is_done(&job->journal, &assignment);
+	}
 	if (waiting > 1 && !job->crowded) {
 		prompt(job, false);
 		cli_note("%zu new tags are in the field: leave one", waiting);
@@ -159,7 +154,8 @@ encode_field(struct job *job)
 	for (size_t i = 0; status == CLI_OK && i < count && !is_finished(job); i++) {
 		struct assignment assignment;
 
-		if (needs_writing(job, emtag_tag_list_get(tags, i), &assignment))
+		encoder_assign(&job->journal, emtag_tag_list_get(tags, i), &assignment);
+		if (!is_done(&job->journal, &assignment))
 			status = encode_tag(job, &assignment);
 	}
 	emtag_tag_list_free(tags);
@@ -221,7 +217,7 @@ release_row(struct job *job)
 				 "row %u is done; only an unfinished row can be released",
 				 (unsigned)number);
 	snprintf(name, sizeof(name), "%s", journal_tag_of(&job->journal, number - 1));
-	return journal_enter(&job->journal, number - 1, ROW_FREE, name);
+	return journal_enter(&job->journal, number - 1, ROW_FREE, name, NO_MARK);
 }
 
 /* Block data suits several protocols; it goes to the first that the reader speaks. */

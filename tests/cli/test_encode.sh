@@ -26,6 +26,8 @@ reads '\xEF\xBB\xBFsep=;\r\nSpring labels;;\r\n;;\r\nName;GTIN-14;Serial number\
 reads 'Serial\tEAN\t\n="6789"\t"=""80614141123458"""\t'
 reads "epc,note\r'${example,,},12\" pipe\r"
 reads 'urn:epc:tag:sgtin-96:3.0614141.812345.6789\n'
+reads 'Towels 2026-03-02\n30:74:25:7B:F7:19:4E:40:00:00:1A:85\n'
+err_has "start at line 2"
 reads 'EPC\nurn:epc:id:sgtin:0614141.812345.6789\n'
 
 refuses 'gtin,serial\n7.61161E+12,1\n' "line 2: gtin '7.61161E+12': the spreadsheet turned it into scientific notation"
@@ -41,6 +43,9 @@ refuses 'text\n"open\n' "line 2: a quote is never closed"
 refuses 'data\nCAFE0001\n' "--block"
 refuses 'text\n#N/A\n' "formula"
 refuses "${example%5}\n$example\n" "line 1: epc"
+refuses "3O${example#30}\n$example\n" "line 1: epc"
+refuses 'epc\n1001\n' "leading zeros"
+refuses 'text\n3.12345E+13\n' "scientific notation"
 refuses 'epc\n' "no rows"
 refuses 'name,price\na,1\n' "no row of headings"
 
@@ -85,6 +90,30 @@ run 0 -r sim:field encode links.csv --release 1 --json
 json 'map(.row)' '[1]'
 run 0 -r sim:field ndef read --json --tag "$(jq -r .tag out)"
 json 'map(.uri // .text)' '["https://example.org/1","One, two"]'
+
+# A row that no tag takes leaves each as it was, and can be mended.
+printf 'epc,data,block\n3074AAAA,CAFE0001,0\n' >both.csv
+echo "gen2 E2001234 user_words=1" >field
+run 1 -r sim:field encode both.csv --timeout 0.001
+err_has "no block 1"
+run 0 -r sim:field inventory --json
+json 'map(.id)' '["E2001234"]'
+sed -i 's/CAFE0001/CAFE/' both.csv
+run 0 -r sim:field encode both.csv --timeout 0.001
+
+# Another tag that comes with the EPC of that row is no reason to have it twice.
+echo 3074BBBB,CAFE,0 >>both.csv
+echo "gen2 3074AAAA" >field
+run 0 -r sim:field encode both.csv --timeout 0.001 --json
+json 'map(.epc)' '["3074BBBB"]'
+
+# Under a random ID, a tag is known again by the UID that a login shows.
+echo "em4237slix E0165C0012345678 random_id=yes password=11223344" >field
+for seed in 1 2; do
+	run 1 -r "sim:field?seed=$seed" encode links.csv --log ids --password 11223344 --timeout 0.001
+	err_has "1 of 2 rows are done"
+done
+check "logs the real UID" grep -q E0165C0012345678 ids
 
 printf 'data\n1111\n2222\n' >words.csv
 echo "em4170 78B8E012" >field

@@ -13,9 +13,13 @@
 #define ENTRY_START "{\"time\":"
 #define KEY_SIZE 24
 
-static const char *const events[] = {
-	[ROW_FREE] = "released", [ROW_BEGUN] = "begun", [ROW_DONE] = "done"
-};
+static const char *
+event_name(enum row_state state, int mark)
+{
+	if (state == ROW_FREE)
+		return mark == NO_MARK ? "released" : "offered";
+	return state == ROW_BEGUN ? "begun" : "done";
+}
 
 static const char *
 key_of(size_t row, char key[KEY_SIZE])
@@ -24,12 +28,24 @@ key_of(size_t row, char key[KEY_SIZE])
 	return key;
 }
 
+static void
+apply_mark(struct marks *marks, enum row_state state, int mark)
+{
+	marks->begun = state == ROW_BEGUN && mark != NO_MARK;
+	if (state != ROW_FREE || mark == NO_MARK)
+		return;
+	marks->floor = marks->next;
+	if (mark >= marks->next)
+		marks->next = (uint16_t)(mark + 1);
+}
+
 static int
-apply(struct journal *journal, size_t row, enum row_state state, const char *tag)
+apply(struct journal *journal, size_t row, enum row_state state, const char *tag, int mark)
 {
 	char key[KEY_SIZE];
 	bool kept = true;
 
+	apply_mark(&journal->marks[row], state, mark);
 	journal->done += state == ROW_DONE;
 	journal->done -= journal->states[row] == ROW_DONE;
 	journal->states[row] = (uint8_t)state;
@@ -72,27 +88,49 @@ still_matches(const struct list *list, size_t row, const json_t *entry)
 	       json_integer_value(json_object_get(entry, "block")) == now->block;
 }
 
+/* `changed` gathers the rows that a tag has and the list has not, each with its line and tag. */
 static int
-take_entry(struct journal *journal, const json_t *entry, unsigned long line)
+take_entry(struct journal *journal, const json_t *entry, unsigned long line, json_t *changed)
 {
 	const char *event = json_string_value(json_object_get(entry, "event"));
 	const char *tag = json_string_value(json_object_get(entry, "tag"));
+	const json_t *logged_mark = json_object_get(entry, "mark");
 	json_int_t number = json_integer_value(json_object_get(entry, "row"));
+	int mark = logged_mark ? (int)(json_integer_value(logged_mark) & MAX_MARK) : NO_MARK;
 	enum row_state state = ROW_FREE;
+	size_t row = (size_t)number - 1;
+	char key[KEY_SIZE];
 
-	while (event && state <= ROW_DONE && strcmp(event, events[state]) != 0)
+	while (event && state <= ROW_DONE && strcmp(event, event_name(state, mark)) != 0)
 		state++;
 	if (!event || state > ROW_DONE || !tag || number < 1 || number > INT32_MAX)
 		return cli_error(CLI_USAGE, "%s: line %lu is no entry of an encoding log",
 				 journal->path, line);
-	if (!still_matches(journal->list, (size_t)number - 1, entry))
-		return cli_error(
-			CLI_USAGE,
-			"%s: line %lu: row %d of the list has changed since tag %s got it. "
-			"Put it back, and add rows only at the end; for a new job, give "
-			"another --log",
-			journal->path, line, (int)number, tag);
-	return apply(journal, (size_t)number - 1, state, tag);
+	if (still_matches(journal->list, row, entry))
+		return apply(journal, row, state, tag, mark);
+	if (state == ROW_FREE)
+		json_object_del(changed, key_of(row, key));
+	else if (json_object_set_new(changed, key_of(row, key),
+				     json_pack("[Is]", (json_int_t)line, tag)) != 0)
+		return cli_error(CLI_FAILED, "out of memory");
+	return CLI_OK;
+}
+
+static int
+refuse_changed(const struct journal *journal, json_t *changed)
+{
+	void *first = json_object_iter(changed);
+	const json_t *where = json_object_iter_value(first);
+
+	if (!first)
+		return CLI_OK;
+	return cli_error(
+		CLI_USAGE,
+		"%s: line %lu: row %lu of the list has changed since tag %s got it. Put it "
+		"back, and add rows only at the end; for a new job, give another --log",
+		journal->path, (unsigned long)json_integer_value(json_array_get(where, 0)),
+		strtoul(json_object_iter_key(first), NULL, 10) + 1,
+		json_string_value(json_array_get(where, 1)));
 }
 
 /* An entry that a crash or a full disk cut short never led to a write. */
@@ -109,6 +147,7 @@ is_cut_entry(const char *line, const json_error_t *error)
 static int
 read_entries(struct journal *journal)
 {
+	json_t *changed = json_object();
 	struct lines lines;
 	int status = lines_open(&lines, journal->path);
 
@@ -120,13 +159,16 @@ read_entries(struct journal *journal)
 		json_t *entry = json_loads(line, 0, &error);
 
 		if (entry || !is_cut_entry(line, &error))
-			status = take_entry(journal, entry, lines.number);
+			status = take_entry(journal, entry, lines.number, changed);
 		json_decref(entry);
 	}
 
 	int closed = lines_close(&lines);
 
-	return status == CLI_OK ? closed : status;
+	if (status == CLI_OK)
+		status = closed == CLI_OK ? refuse_changed(journal, changed) : closed;
+	json_decref(changed);
+	return status;
 }
 
 /* A new file outlasts a loss of power only once its folder is on the disk too. */
@@ -182,9 +224,10 @@ journal_open(struct journal *journal, const struct list *list, const char *path,
 	*journal = (struct journal){ .list = list,
 				     .path = path,
 				     .states = calloc(list->count, 1),
+				     .marks = calloc(list->count, sizeof(struct marks)),
 				     .by_tag = json_object(),
 				     .begun = json_object() };
-	if (!journal->states)
+	if (!journal->states || !journal->marks)
 		return cli_error(CLI_FAILED, "out of memory");
 
 	int status = writable ? take_hold(journal) : CLI_OK;
@@ -200,12 +243,13 @@ journal_close(struct journal *journal)
 	if (journal->file)
 		fclose(journal->file);
 	free(journal->states);
+	free(journal->marks);
 	json_decref(journal->by_tag);
 	json_decref(journal->begun);
 }
 
 int
-journal_enter(struct journal *journal, size_t row, enum row_state state, const char *tag)
+journal_enter(struct journal *journal, size_t row, enum row_state state, const char *tag, int mark)
 {
 	const struct list *list = journal->list;
 	const struct row *entry = &list->rows[row];
@@ -214,9 +258,11 @@ journal_enter(struct journal *journal, size_t row, enum row_state state, const c
 	if (!out)
 		return cli_error(CLI_FAILED, "out of memory");
 	out_timestamp(out);
-	out_text(out, "event", events[state]);
+	out_text(out, "event", event_name(state, mark));
 	out_int(out, "row", (int64_t)row + 1);
 	out_text(out, "tag", tag);
+	if (mark != NO_MARK)
+		out_int(out, "mark", mark);
 	if (entry->epc_len)
 		out_hex(out, "epc", row_bytes(list, row), entry->epc_len);
 	if (list->has_data)
@@ -227,7 +273,7 @@ journal_enter(struct journal *journal, size_t row, enum row_state state, const c
 	out_end(out);
 	if (!out_free(out) || fsync(fileno(journal->file)) != 0)
 		return cli_error(CLI_FAILED, "cannot write %s: %s", journal->path, strerror(errno));
-	return apply(journal, row, state, tag);
+	return apply(journal, row, state, tag, mark);
 }
 
 size_t

@@ -16,6 +16,10 @@
 #define MIN_BARE_EPC 12 /* hex digits, for a row to be taken for an EPC and not for a title */
 #define DIGITS "0123456789"
 #define NO_COLUMN SIZE_MAX
+#define SHEET_DIGITS 15 /* a spreadsheet keeps no more of a number */
+#define LOST_DIGITS                                                                                \
+	"the spreadsheet turned it into scientific notation, and lost digits; format the column "  \
+	"as text, and enter the codes again"
 
 enum column {
 	EPC,
@@ -126,6 +130,15 @@ is_dressed_number(const char *text)
 	return !*rest || (strchr(".,", *rest) && rest[1] && !rest[1 + strspn(rest + 1, "0")]);
 }
 
+/* Written '0123 or ="0123", so that the spreadsheet did not take it for a number. */
+static bool
+is_literal(const struct reading *reading, enum column column)
+{
+	const char *text = cell(reading, column);
+
+	return *text == '\'' || (*text && reading->sheet.literal[reading->at[column]]);
+}
+
 /* A cell that holds a code, without the apostrophe that marks it as text. */
 static const char *
 code(struct reading *reading, enum column column)
@@ -134,16 +147,24 @@ code(struct reading *reading, enum column column)
 
 	if (!*text)
 		refuse(reading, column, "it is empty");
-	else if (*text == '\'' || reading->sheet.literal[reading->at[column]])
+	else if (is_literal(reading, column))
 		return text + (*text == '\'');
 	else if (is_scientific(text))
-		refuse(reading, column,
-		       "the spreadsheet turned it into scientific notation, and lost digits; "
-		       "format "
-		       "the column as text, and enter the codes again");
+		refuse(reading, column, LOST_DIGITS);
 	else if (is_dressed_number(text) && (column != GTIN || !strchr(text, ' ')))
 		refuse(reading, column,
 		       "the spreadsheet formatted it as a number; format the column as text");
+	return text;
+}
+
+/* A text may be a code too, such as a library item's. */
+static const char *
+free_text(struct reading *reading, enum column column)
+{
+	const char *text = cell(reading, column);
+
+	if (is_scientific(text) && strstr(text, "E+") && !is_literal(reading, column))
+		refuse(reading, column, LOST_DIGITS);
 	return text;
 }
 
@@ -167,8 +188,12 @@ take_epc(struct reading *reading)
 {
 	struct emtag_epc epc = { .size = sizeof(epc) };
 	const char *text = code(reading, EPC), *reason = NULL;
+	size_t digits = strspn(text, DIGITS);
 
-	if (strncasecmp(text, "urn:", 4) != 0) {
+	if (!text[digits] && digits <= SHEET_DIGITS && *text != '0' && !is_literal(reading, EPC)) {
+		reason = "has the spreadsheet dropped its leading zeros? If the EPC is that short, "
+			 "put 0x before it";
+	} else if (strncasecmp(text, "urn:", 4) != 0) {
 		if (emtag_hex_parse(text, reading->epc, sizeof(reading->epc), &reading->epc_len) !=
 			    EMTAG_OK ||
 		    reading->epc_len % 2 || reading->epc_len == 0)
@@ -205,8 +230,8 @@ take_gtin(struct reading *reading)
 static void
 take_message(struct reading *reading)
 {
-	const char *uri = cell(reading, URI), *text = cell(reading, TEXT), *problem;
-	const char *language = cell(reading, LANGUAGE), *payload = cell(reading, PAYLOAD);
+	const char *uri = cell(reading, URI), *text = free_text(reading, TEXT), *problem;
+	const char *language = cell(reading, LANGUAGE), *payload = free_text(reading, PAYLOAD);
 
 	if (*uri)
 		refuse(reading, URI, message_add_uri(&reading->data, uri));
@@ -401,6 +426,19 @@ is_heading_row(struct reading *reading, const char **twice)
 	return true;
 }
 
+/* Also with a slip of the finger in it: to pass over that as a title would lose a row. */
+static bool
+is_mostly_hex(const char *text)
+{
+	size_t digits = 0, others = 0;
+
+	for (; *text; text++) {
+		digits += isxdigit((unsigned char)*text) != 0;
+		others += !isxdigit((unsigned char)*text) && !strchr(" :-", *text);
+	}
+	return digits >= MIN_BARE_EPC && others <= digits / 4;
+}
+
 /* A list of nothing but EPCs needs no heading. */
 static bool
 is_bare_epc(struct reading *reading)
@@ -409,8 +447,7 @@ is_bare_epc(struct reading *reading)
 
 	const char *text = sheet_cell(&reading->sheet, 0);
 
-	if (!is_scientific(text) && strncasecmp(text, "urn:epc:", 8) != 0 &&
-	    strspn(text, DIGITS "ABCDEFabcdefx' ") < MIN_BARE_EPC)
+	if (!is_scientific(text) && strncasecmp(text, "urn:epc:", 8) != 0 && !is_mostly_hex(text))
 		return false;
 	reading->sheet.delimiter = '\n';
 	reading->at[EPC] = 0;
@@ -445,9 +482,9 @@ read_rows(struct reading *reading)
 	struct sheet *sheet = &reading->sheet;
 	const char *twice = NULL;
 	bool headed = false, bare = false;
+	int rows = 0;
 
-	for (int tries = 0; !headed && !bare && tries < MAX_TITLE_ROWS && sheet_next(sheet);
-	     tries++) {
+	for (; !headed && !bare && rows < MAX_TITLE_ROWS && sheet_next(sheet); rows++) {
 		headed = is_heading_row(reading, &twice);
 		bare = !headed && is_bare_epc(reading);
 	}
@@ -461,6 +498,9 @@ read_rows(struct reading *reading)
 
 	int status = check_columns(reading, twice);
 
+	if (bare && rows > 1)
+		cli_note("%s: the EPCs start at line %lu; what is above is taken for a title",
+			 sheet->lines.name, sheet->line);
 	if (status == CLI_OK && bare)
 		status = take_row(reading);
 	while (status == CLI_OK && sheet_next(sheet))
