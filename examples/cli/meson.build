@@ -23,7 +23,7 @@ cli_sources = files(
   'capture/sigmf.c', 'capture/sigrok.c', 'capture/sound.c', 'capture/writer.c',
   'dump/dump.c', 'dump/flipper.c', 'dump/loading.c', 'dump/message.c', 'dump/native.c',
   'dump/proxmark3.c',
-  'encode/encoder.c', 'encode/journal.c', 'encode/list.c', 'encode/sheet.c',
+  'encode/encoder.c', 'encode/headings.c', 'encode/journal.c', 'encode/list.c', 'encode/sheet.c',
   'plot/bits.c', 'plot/panel.c', 'plot/plot.c', 'plot/svg.c',
 )
 

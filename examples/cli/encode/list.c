@@ -1,68 +1,27 @@
 #include "list.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
+#include "headings.h"
 #include "records.h"
-#include "sheet.h"
 
 #define MAX_ROWS 1000000
 #define MAX_MIB 256
-#define MAX_TITLE_ROWS 20
 #define MAX_COMPLAINTS 20
 #define MAX_BLOCK 65535
-#define MIN_BARE_EPC 12 /* hex digits, for a row to be taken for an EPC and not for a title */
-#define DIGITS "0123456789"
-#define NO_COLUMN SIZE_MAX
 #define SHEET_DIGITS 15 /* a spreadsheet keeps no more of a number */
 #define LOST_DIGITS                                                                                \
 	"the spreadsheet turned it into scientific notation, and lost digits; format the column "  \
 	"as text, and enter the codes again"
 
-enum column {
-	EPC,
-	GTIN,
-	SERIAL,
-	PREFIX_LENGTH,
-	FILTER,
-	URI,
-	TEXT,
-	LANGUAGE,
-	MIME,
-	PAYLOAD,
-	DATA,
-	BLOCK,
-	COLUMNS
-};
-
-/* A heading counts by its letters alone: "GTIN-13", "Serial number". */
-static const struct {
-	const char *name, *headings, *option;
-} columns[COLUMNS] = {
-	[EPC] = { "epc", " epc epchex epcuri " },
-	[GTIN] = { "gtin", " gtin ean upc " },
-	[SERIAL] = { "serial", " serial serialnumber serialno " },
-	[PREFIX_LENGTH] = { "prefix_length", " prefixlength companyprefixlength ",
-			    "prefix-length" },
-	[FILTER] = { "filter", " filter ", "filter" },
-	[URI] = { "uri", " uri url " },
-	[TEXT] = { "text", " text " },
-	[LANGUAGE] = { "language", " language ", "language" },
-	[MIME] = { "mime", " mime mimetype " },
-	[PAYLOAD] = { "payload", " payload " },
-	[DATA] = { "data", " data " },
-	[BLOCK] = { "block", " block ", "block" },
-};
-
 struct reading {
 	struct cli *cli;
 	struct list *list;
 	struct sheet sheet;
-	size_t at[COLUMNS];
-	size_t width; /* of the heading row */
-	size_t room;  /* for rows */
+	struct headings headings;
+	size_t room; /* for rows */
 	unsigned long complaints;
 	bool refused; /* this row */
 	uint8_t epc[EMTAG_EPC_SIZE];
@@ -73,15 +32,15 @@ struct reading {
 static bool
 has(const struct reading *reading, enum column column)
 {
-	return reading->at[column] != NO_COLUMN;
+	return reading->headings.at[column] != NO_COLUMN;
 }
 
 /* An empty cell falls back on the option of the same name. */
 static const char *
 cell(const struct reading *reading, enum column column)
 {
-	const char *text = sheet_cell(&reading->sheet, reading->at[column]);
-	const char *option = columns[column].option;
+	const char *text = sheet_cell(&reading->sheet, reading->headings.at[column]);
+	const char *option = column_names[column].option;
 
 	return !*text && option && cli_has(reading->cli, option) ? cli_option(reading->cli, option)
 								 : text;
@@ -98,22 +57,8 @@ refuse(struct reading *reading, enum column column, const char *problem)
 	reading->refused = true;
 	if (++reading->complaints <= MAX_COMPLAINTS)
 		cli_error(CLI_USAGE, "%s: line %lu: %s '%.60s%s': %s", reading->sheet.lines.name,
-			  reading->sheet.line, columns[column].name, text,
+			  reading->sheet.line, column_names[column].name, text,
 			  strlen(text) > 60 ? "..." : "", problem);
-}
-
-/* 7.61161E+12 or 7,61161E+12. Hex may hold an E, but no point and no plus. */
-static bool
-is_scientific(const char *text)
-{
-	size_t mantissa = strspn(text, DIGITS ".,");
-
-	if (!isdigit((unsigned char)*text) || tolower((unsigned char)text[mantissa]) != 'e')
-		return false;
-
-	const char *exponent = text + mantissa + 1 + (text[mantissa + 1] == '+');
-
-	return *exponent && !exponent[strspn(exponent, DIGITS)] && strpbrk(text, ".,+");
 }
 
 /* 1,234 or 1'234 or 42.0: the number's dress would become a part of the serial. */
@@ -136,7 +81,7 @@ is_literal(const struct reading *reading, enum column column)
 {
 	const char *text = cell(reading, column);
 
-	return *text == '\'' || (*text && reading->sheet.literal[reading->at[column]]);
+	return *text == '\'' || (*text && reading->sheet.literal[reading->headings.at[column]]);
 }
 
 /* A cell that holds a code, without the apostrophe that marks it as text. */
@@ -287,9 +232,10 @@ check_width(struct reading *reading)
 
 	for (enum column column = EPC; column < COLUMNS; column++)
 		if (has(reading, column) &&
-		    (!has(reading, last) || reading->at[column] > reading->at[last]))
+		    (!has(reading, last) ||
+		     reading->headings.at[column] > reading->headings.at[last]))
 			last = column;
-	for (size_t i = reading->width; i < reading->sheet.count; i++)
+	for (size_t i = reading->headings.width; i < reading->sheet.count; i++)
 		if (*sheet_cell(&reading->sheet, i))
 			refuse(reading, last,
 			       "the row has more cells than there are headings; are quotes "
@@ -362,101 +308,8 @@ take_row(struct reading *reading)
 	return reading->refused ? CLI_OK : keep_row(reading, block, hex);
 }
 
-static enum column
-column_of(const char *heading)
-{
-	char word[32] = " ";
-	size_t len = 1;
-	enum column column = EPC;
-
-	for (; *heading && len + 2 < sizeof(word); heading++)
-		if (isalpha((unsigned char)*heading))
-			word[len++] = (char)tolower((unsigned char)*heading);
-	word[len] = ' ';
-	while (column < COLUMNS && !strstr(columns[column].headings, word))
-		column++;
-	return column;
-}
-
-/* Returns how many cells of the row, split that way, are headings. */
-static size_t
-match_headings(struct reading *reading, char delimiter, const char **twice)
-{
-	size_t matches = 0;
-
-	sheet_split(&reading->sheet, delimiter);
-	*twice = NULL;
-	for (enum column column = EPC; column < COLUMNS; column++)
-		reading->at[column] = NO_COLUMN;
-	for (size_t i = 0; i < reading->sheet.count; i++) {
-		const char *heading = sheet_cell(&reading->sheet, i);
-		enum column column = strpbrk(heading, ",;\t") ? COLUMNS : column_of(heading);
-
-		if (column == COLUMNS)
-			continue;
-		if (has(reading, column))
-			*twice = columns[column].name;
-		reading->at[column] = i;
-		matches++;
-	}
-	return matches;
-}
-
-/* Under a single heading there are no delimiters, and a text may hold commas. */
-static bool
-is_heading_row(struct reading *reading, const char **twice)
-{
-	size_t most = 0;
-	char best = '\n';
-
-	for (const char *delimiter = "\n,;\t"; *delimiter; delimiter++) {
-		size_t matches = match_headings(reading, *delimiter, twice);
-
-		if (matches > most) {
-			most = matches;
-			best = *delimiter;
-		}
-	}
-	match_headings(reading, best, twice);
-	if (!has(reading, EPC) && !has(reading, GTIN) && !has(reading, URI) &&
-	    !has(reading, TEXT) && !has(reading, MIME) && !has(reading, DATA))
-		return false;
-	reading->sheet.delimiter = best;
-	reading->width = reading->sheet.count;
-	return true;
-}
-
-/* Also with a slip of the finger in it: to pass over that as a title would lose a row. */
-static bool
-is_mostly_hex(const char *text)
-{
-	size_t digits = 0, others = 0;
-
-	for (; *text; text++) {
-		digits += isxdigit((unsigned char)*text) != 0;
-		others += !isxdigit((unsigned char)*text) && !strchr(" :-", *text);
-	}
-	return digits >= MIN_BARE_EPC && others <= digits / 4;
-}
-
-/* A list of nothing but EPCs needs no heading. */
-static bool
-is_bare_epc(struct reading *reading)
-{
-	sheet_split(&reading->sheet, '\n');
-
-	const char *text = sheet_cell(&reading->sheet, 0);
-
-	if (!is_scientific(text) && strncasecmp(text, "urn:epc:", 8) != 0 && !is_mostly_hex(text))
-		return false;
-	reading->sheet.delimiter = '\n';
-	reading->at[EPC] = 0;
-	reading->width = 1;
-	return true;
-}
-
 static int
-check_columns(struct reading *reading, const char *twice)
+check_columns(struct reading *reading)
 {
 	struct list *list = reading->list;
 	const char *path = reading->sheet.lines.name;
@@ -464,8 +317,6 @@ check_columns(struct reading *reading, const char *twice)
 	list->has_epc = has(reading, EPC) || has(reading, GTIN);
 	list->has_ndef = has(reading, URI) || has(reading, TEXT) || has(reading, MIME);
 	list->has_data = has(reading, DATA);
-	if (twice)
-		return cli_error(CLI_USAGE, "%s: two columns are headed '%s'", path, twice);
 	if (!has(reading, EPC) && has(reading, GTIN) && !has(reading, SERIAL))
 		return cli_error(CLI_USAGE, "%s: a column 'gtin' needs a column 'serial'", path);
 	if (list->has_ndef && (list->has_epc || list->has_data))
@@ -480,28 +331,11 @@ static int
 read_rows(struct reading *reading)
 {
 	struct sheet *sheet = &reading->sheet;
-	const char *twice = NULL;
-	bool headed = false, bare = false;
-	int rows = 0;
+	int status = headings_find(&reading->headings, sheet);
 
-	for (; !headed && !bare && rows < MAX_TITLE_ROWS && sheet_next(sheet); rows++) {
-		headed = is_heading_row(reading, &twice);
-		bare = !headed && is_bare_epc(reading);
-	}
-	if (!headed && !bare)
-		return sheet->lines.status != CLI_OK
-			       ? sheet->lines.status
-			       : cli_error(CLI_USAGE,
-					   "%s: there is no row of headings, such as epc, or gtin "
-					   "and serial, or uri, text or data",
-					   sheet->lines.name);
-
-	int status = check_columns(reading, twice);
-
-	if (bare && rows > 1)
-		cli_note("%s: the EPCs start at line %lu; what is above is taken for a title",
-			 sheet->lines.name, sheet->line);
-	if (status == CLI_OK && bare)
+	if (status == CLI_OK)
+		status = check_columns(reading);
+	if (status == CLI_OK && reading->headings.absent)
 		status = take_row(reading);
 	while (status == CLI_OK && sheet_next(sheet))
 		status = take_row(reading);

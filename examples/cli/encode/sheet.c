@@ -1,5 +1,6 @@
 #include "sheet.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -148,4 +149,17 @@ sheet_next(struct sheet *sheet)
 				return true;
 	}
 	return false;
+}
+
+bool
+is_scientific(const char *text)
+{
+	size_t mantissa = strspn(text, DIGITS ".,");
+
+	if (!isdigit((unsigned char)*text) || tolower((unsigned char)text[mantissa]) != 'e')
+		return false;
+
+	const char *exponent = text + mantissa + 1 + (text[mantissa + 1] == '+');
+
+	return *exponent && !exponent[strspn(exponent, DIGITS)] && strpbrk(text, ".,+");
 }

@@ -6,6 +6,7 @@
 #include "files.h"
 
 #define SHEET_COLUMNS 256
+#define DIGITS "0123456789"
 
 struct sheet {
 	struct lines lines;
@@ -28,5 +29,8 @@ void sheet_split(struct sheet *sheet, char delimiter);
 
 /* Without the blanks around it; "" past the last. */
 const char *sheet_cell(const struct sheet *sheet, size_t index);
+
+/* 7.61161E+12 or 7,61161E+12. Hex may hold an E, but no point and no plus. */
+bool is_scientific(const char *text);
 
 #endif
