@@ -7,6 +7,7 @@
 #define READ_TRIES 3
 #define TWIN_PROBES 8 /* of two equally strong tags, one is missed once in 256 times */
 #define PC_BYTES 2
+#define USUAL_EPC_LEN 12
 
 enum emtag_status
 emt_gen2_module_of(struct emtag_reader *reader, struct emtag_gen2_module *module,
@@ -274,18 +275,26 @@ identify(struct emt_gen2_visit *v)
 	return aims_by_tid(v) ? try_tid_mask(v) : EMTAG_OK;
 }
 
+static enum emtag_status
+claim_own_epc(struct emt_gen2_visit *v)
+{
+	enum emtag_status status = emt_gen2_module_claim(v, v->tag->id, v->tag->id_len, false);
+
+	return status == EMTAG_ERR_AMBIGUOUS ? fail_shadowed(v) : status;
+}
+
 enum emtag_status
 emt_gen2_module_begin(struct emt_gen2_visit *v)
 {
 	enum emtag_status status = emt_gen2_module_of(v->reader, &v->module, &v->limits);
 
+	/* A short EPC, as a torn PC leaves it, is the start of others: then reads take care too. */
+	if (status == EMTAG_OK && v->tag->id_len < USUAL_EPC_LEN)
+		status = claim_own_epc(v);
 	if (status == EMTAG_OK && !v->state->tid.len)
 		status = identify(v);
 	if (status != EMTAG_OK || !v->changing || (aims_by_tid(v) && v->state->tid_trusted))
 		return status;
-	if (!aims_by_tid(v))
-		status = emt_gen2_module_claim(v, v->tag->id, v->tag->id_len, false);
-	if (status == EMTAG_ERR_AMBIGUOUS)
-		return fail_shadowed(v);
+	status = claim_own_epc(v);
 	return status == EMTAG_OK && v->state->tid.bytes[0] ? look_for_twin(v) : status;
 }

@@ -216,6 +216,21 @@ accept_computed_bits(struct job *job)
 	goal[0] = (uint8_t)((goal[0] & ~computed) | (job->now.word[PC][0] & computed));
 }
 
+/* A torn PC leaves an EPC that was not planned for, and a module would aim the next write by it. */
+static enum emtag_status
+claim_present_epc(struct job *job)
+{
+	struct emt_gen2_visit *v = job->visit;
+
+	if (!v->is_module || job->bank != EMT_GEN2_EPC || !job->changed ||
+	    emt_gen2_module_claim(v, v->tag->id, v->tag->id_len, false) == EMTAG_OK)
+		return EMTAG_OK;
+	return emtag_reader_fail(v->reader, EMTAG_ERR_OUTCOME_UNKNOWN,
+				 "a write was cut off, and left the EPC '%s', by which other tags "
+				 "answer too: take those away, find the tag and write again",
+				 v->tag->id_text);
+}
+
 static enum emtag_status
 carry_out(struct job *job)
 {
@@ -223,6 +238,11 @@ carry_out(struct job *job)
 	unsigned stalls = 0, steps = 0;
 
 	for (struct run run; (run = next_run(job, &job->now)).count;) {
+		enum emtag_status claimed = claim_present_epc(job);
+
+		if (claimed != EMTAG_OK)
+			return claimed;
+
 		struct image before = job->now;
 		enum emtag_status wrote = emt_gen2_visit_write(v, job->bank, job->first + run.at,
 							       run.count, run.data);
