@@ -50,30 +50,22 @@ emtag_em4237_detect_eas(struct emtag_reader *reader, uint16_t id, unsigned id_bi
 	return give_eas(reader, eas, &ours);
 }
 
-/* A tag whose EAS is reset stays silent, so silence takes a second question: is it there? */
+/* A tag whose EAS is reset stays silent, so each silence takes a second question: is it there? */
 static enum emtag_status
 ask_eas(struct emtag_tag *tag, bool for_id, struct emtag_em4237_eas *eas)
 {
+	const struct emtag_iso15693_request presence = { .command = EMTAG_ISO15693_SYSTEM_INFO };
 	struct emtag_iso15693_request request = { .flags = for_id ? EMTAG_ISO15693_FLAG_OPTION : 0,
 						  .command = EMTAG_EM4237_ACTIVE_EAS };
 	struct iso15693_answer answer;
-	enum emtag_status status = emt_iso15693_ask(tag, request, &answer);
+	enum emtag_status status;
 
 	*eas = (struct emtag_em4237_eas){ .size = sizeof(*eas) };
-	if (status == EMTAG_ERR_NO_TAG) {
-		status = emt_em4237_ask_logged_in(
-			tag,
-			(struct emtag_iso15693_request){ .command = EMTAG_ISO15693_SYSTEM_INFO },
-			&answer);
-		if (status != EMTAG_OK)
+	for (int round = 1; (status = emt_iso15693_ask(tag, request, &answer)) == EMTAG_ERR_NO_TAG;
+	     round++) {
+		status = emt_em4237_ask_logged_in(tag, presence, &answer);
+		if (status != EMTAG_OK || round == EM4237_SILENT_ROUNDS)
 			return status;
-		/* It may have been away just until now. */
-		status = EMTAG_ERR_NO_TAG;
-		for (int round = 1; status == EMTAG_ERR_NO_TAG && round < EM4237_SILENT_ROUNDS;
-		     round++)
-			status = emt_iso15693_ask(tag, request, &answer);
-		if (status == EMTAG_ERR_NO_TAG)
-			return EMTAG_OK;
 	}
 	if (status == EMTAG_OK &&
 	    (emtag_em4237_parse_eas(answer.frame, answer.len, eas) != EMTAG_OK ||
