@@ -151,8 +151,8 @@ EMTAG_API enum emtag_status emtag_em4170_lock_with(struct emtag_tag *tag,
 						   const uint8_t pin[EMTAG_EM4170_PIN_SIZE]);
 
 /**
- * Unlock the tag by Send PIN. On an unlocked tag that just proves the PIN. The tag may clear
- * LB1 too.
+ * Unlock the tag by Send PIN. On an unlocked tag that just proves the PIN, which it must then take
+ * twice. The tag may clear LB1 too.
  *
  * @param tag  An EM4170.
  * @param pin  The PIN.

@@ -95,8 +95,10 @@ em4170_unlock(struct trial *trial)
 	uint8_t pin[EMTAG_EM4170_PIN_SIZE];
 	bool right = some_secret(trial, PIN, pin, sizeof(pin));
 
+	/* A bit error can make a wrong PIN right; a locked tag that then opens has truly opened. */
 	want_lock(trial, false);
-	return answered(trial, emtag_em4170_unlock(trial->tag, pin), right);
+	return answered(trial, emtag_em4170_unlock(trial->tag, pin),
+			right || trial->before.locked[0]);
 }
 
 const struct operation em4170_operations[] = {

@@ -1,4 +1,5 @@
 /* What the campaign has found, each made likely enough for a short test. */
+#include "../chip/gen2_module.h"
 #include "support/hf.h"
 #include "truth.h"
 
@@ -205,6 +206,100 @@ a_restore_that_meets_an_unseen_lock_is_no_plain_refusal(void **state)
 	hf_close(&model);
 }
 
+static void
+a_tag_that_leaves_is_not_taken_to_have_its_eas_reset(void **state)
+{
+	(void)state;
+	for (unsigned exchanges = 0; exchanges < 40; exchanges++) {
+		struct hf hf = open_alone("em4237slix " SLIX " eas=yes", 1);
+		struct emtag_em4237_eas eas = { .size = sizeof(eas) };
+
+		/* Private and without its login, it ignores the first questions. */
+		assert_ok(hf.reader, emtag_tag_login(hf.tag, bytes("00000000").data, 4));
+		assert_ok(hf.reader, emtag_em4237_enable_privacy(hf.tag));
+		emtag_reader_set_field(hf.reader, EMTAG_PROTOCOL_ISO15693, false);
+		emtag_sim_leave_after(hf.sim, NULL, exchanges);
+		if (emtag_em4237_get_eas(hf.tag, &eas) == EMTAG_OK)
+			assert_true(eas.active);
+		hf_close(&hf);
+	}
+}
+
+static void
+a_bit_error_does_not_prove_a_wrong_pin(void **state)
+{
+	struct hf hf = open_alone(EM4170, 1);
+	unsigned doubts = 0;
+
+	(void)state;
+	hf_faults(hf.sim, (struct emtag_sim_faults){ .bit_errors = 0.2 });
+	for (unsigned i = 0; i < 600; i++) {
+		enum emtag_status status = emtag_em4170_unlock(hf.tag, bytes("11223345").data);
+
+		assert_int_not_equal(status, EMTAG_OK);
+		doubts += status == EMTAG_ERR_UNVERIFIED;
+	}
+	assert_true(doubts > 0);
+	hf_close(&hf);
+}
+
+/* Through a module, with the object made while the first tag was alone. */
+static struct emtag_tag *
+find_then_add(struct rig *rig, enum level level, const char *line, const char *other, uint64_t seed)
+{
+	struct emtag_tag *tag;
+
+	rig_open(rig, level, line, seed);
+	assert_ok(rig->reader, emtag_tag_find(rig->reader, EMTAG_PROTOCOL_GEN2, NULL, &tag));
+	assert_ok(NULL, emtag_sim_add(rig->bench.sim, other));
+	return tag;
+}
+
+static void
+a_torn_pc_does_not_aim_the_next_write_at_another_tag(void **state)
+{
+	(void)state;
+	for (unsigned seed = 0; seed < 200; seed++) {
+		struct rig rig;
+		struct emtag_tag *tag =
+			find_then_add(&rig, seed % 2 ? EPC_MODULE : MASK_MODULE, "em4126 " EPC,
+				      "em4126 00005A40807D11552C4217C8", seed);
+		const struct sim_tag *other = rig.bench.sim->all.tag[1];
+		const struct truth before = truth_of(other);
+		struct visitor visitor = { rig.bench.sim };
+
+		emtag_reader_set_trace(rig.bench.reader, bring_back, &visitor, 0);
+		hf_faults(rig.bench.sim, (struct emtag_sim_faults){ .leaving = 0.3 });
+		emtag_gen2_write_epc(tag, bytes("3074257BF7194E400000").data, 10);
+		assert_memory_equal(truth_of(other).epc, before.epc, sizeof(before.epc));
+		emtag_tag_free(tag);
+		rig_close(&rig);
+	}
+}
+
+static void
+a_short_epc_does_not_read_a_tag_that_begins_alike(void **state)
+{
+	(void)state;
+	for (enum level level = MASK_MODULE; level < LEVELS; level++) {
+		for (unsigned seed = 0; seed < 10; seed++) {
+			struct rig rig;
+			struct emtag_tag *tag =
+				find_then_add(&rig, level, "em4126 3074", "em4126 " EPC, seed);
+			uint8_t pc[2];
+			enum emtag_status status =
+				emtag_tag_read(tag, EMTAG_BANK_EPC, 1, 1, pc, sizeof(pc), NULL);
+
+			assert_status(status,
+				      level == MASK_MODULE ? EMTAG_OK : EMTAG_ERR_AMBIGUOUS);
+			if (status == EMTAG_OK)
+				assert_hex(pc, 2, "0800");
+			emtag_tag_free(tag);
+			rig_close(&rig);
+		}
+	}
+}
+
 int
 main(void)
 {
@@ -219,6 +314,10 @@ main(void)
 		cmocka_unit_test(a_login_lost_twice_gives_no_zeros),
 		cmocka_unit_test(an_ndef_write_that_has_begun_says_so),
 		cmocka_unit_test(a_restore_that_meets_an_unseen_lock_is_no_plain_refusal),
+		cmocka_unit_test(a_tag_that_leaves_is_not_taken_to_have_its_eas_reset),
+		cmocka_unit_test(a_bit_error_does_not_prove_a_wrong_pin),
+		cmocka_unit_test(a_torn_pc_does_not_aim_the_next_write_at_another_tag),
+		cmocka_unit_test(a_short_epc_does_not_read_a_tag_that_begins_alike),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -221,6 +221,23 @@ unlock(struct emtag_tag *tag, const uint8_t *pin, uint32_t before)
 				 tag->id_text);
 }
 
+/* Send PIN has no parity: one damaged bit can make a wrong PIN right, but hardly twice. */
+static enum emtag_status
+prove_pin(struct emtag_tag *tag, const uint8_t *pin, uint32_t um1)
+{
+	enum emtag_status status = unlock(tag, pin, um1);
+
+	if (status != EMTAG_OK)
+		return status;
+	status = emtag_em4170_read_um1(tag, &um1);
+	if (status == EMTAG_OK)
+		status = unlock(tag, pin, um1);
+	if (status == EMTAG_OK || status == EMTAG_ERR_OUTCOME_UNKNOWN)
+		return status;
+	return emt_fail_within(tag->reader, EMTAG_ERR_UNVERIFIED,
+			       "the tag took the PIN once, but not a second time");
+}
+
 enum emtag_status
 emtag_em4170_unlock(struct emtag_tag *tag, const uint8_t pin[EMTAG_EM4170_PIN_SIZE])
 {
@@ -237,7 +254,7 @@ emtag_em4170_unlock(struct emtag_tag *tag, const uint8_t pin[EMTAG_EM4170_PIN_SI
 	if (status != EMTAG_OK)
 		return status;
 	emt_hold_cancel(tag->reader);
-	status = unlock(tag, pin, um1);
+	status = um1 & EMTAG_EM4170_LB0 ? unlock(tag, pin, um1) : prove_pin(tag, pin, um1);
 	emt_release_cancel(tag->reader);
 	return status;
 }
