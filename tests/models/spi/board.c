@@ -22,6 +22,8 @@ enum {
 	POWER_DOWN = 2000000,
 };
 
+#define MIN_RESET (10 * US) /* for both chips */
+
 struct board *
 board_new(const struct chip_model *chip, struct emtag_sim *sim)
 {
@@ -35,7 +37,7 @@ board_new(const struct chip_model *chip, struct emtag_sim *sim)
 	board->now = host_now();
 	if (!board->state || emtag_reader_open_sim(board->antenna, sim) != EMTAG_OK)
 		abort();
-	chip->power_on(board);
+	chip->boot(board, board->now);
 	return board;
 }
 
@@ -89,9 +91,12 @@ board_set_reset(struct board *board, bool high)
 		return;
 	if (board->selected)
 		board_complain(board, "the reset pin moves while NSS is low");
+	if (!held && board->now - board->reset_moved < MIN_RESET)
+		board_complain(board, "the chip was held in reset for less than 10 us");
 	board->in_reset = held;
+	board->reset_moved = board->now;
 	board->resets += held;
-	board->chip->reset(board, held);
+	board->chip->boot(board, board->now + board->chip->boot_ns);
 }
 
 uint8_t

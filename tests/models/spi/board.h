@@ -57,8 +57,9 @@ struct chip_model {
 	bool reset_level;
 	bool has_busy;
 	size_t state_size;
-	void (*power_on)(struct board *board);
-	void (*reset)(struct board *board, bool held);
+	uint64_t boot_ns; /* after a reset */
+	/* Forget everything, and be ready at `booted`. */
+	void (*boot)(struct board *board, uint64_t booted);
 	void (*select)(struct board *board, bool selected);
 	uint8_t (*shift)(struct board *board, uint8_t mosi);
 	/* When BUSY will be low, unless the master acts before. */
@@ -87,6 +88,7 @@ struct board {
 
 	enum wire miso, busy;
 	bool selected, in_reset;
+	uint64_t reset_moved;
 	unsigned frames, resets;
 	bool misdriven; /* the test expects bad frames: the chip reacts, and nobody complains */
 	char complaint[256];

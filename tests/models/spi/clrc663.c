@@ -34,7 +34,7 @@ struct clrc663 {
 	uint8_t reg[0x80];
 	uint8_t fifo[512];
 	size_t fifo_len;
-	uint64_t booted, reset_at, command_end, timer_at;
+	uint64_t booted, command_end, timer_at;
 	unsigned rx_protocol, tx_protocol;
 
 	size_t count; /* bytes of this frame */
@@ -56,23 +56,6 @@ boot(struct board *board, uint64_t booted)
 	chip->reg[DRV_MODE] = 0x86;
 	chip->reg[FRAME_CON] = 0xCF;
 	air_set_field(board, false);
-}
-
-static void
-power_on(struct board *board)
-{
-	boot(board, board->now);
-}
-
-static void
-reset(struct board *board, bool held)
-{
-	struct clrc663 *chip = board->state;
-
-	if (!held && board->now - chip->reset_at < 10 * US)
-		board_complain(board, "CLRC663: PDOWN was high for less than 10 us");
-	boot(board, board->now + BOOT);
-	chip->reset_at = board->now;
 }
 
 static bool
@@ -373,8 +356,8 @@ const struct chip_model clrc663_model = {
 	.scheme = "clrc663",
 	.reset_level = true,
 	.state_size = sizeof(struct clrc663),
-	.power_on = power_on,
-	.reset = reset,
+	.boot_ns = BOOT,
+	.boot = boot,
 	.select = select_chip,
 	.shift = shift,
 };

@@ -37,7 +37,7 @@ enum state {
 
 struct pn5180 {
 	uint32_t reg[REGISTERS];
-	uint64_t booted, busy_until, reset_at, armed_at, field_at, timer_at;
+	uint64_t booted, busy_until, armed_at, field_at, timer_at;
 	uint8_t tx_config, rx_config;
 
 	bool dropped; /* this frame came while the chip was busy */
@@ -72,23 +72,6 @@ boot(struct board *board, uint64_t booted)
 	chip->reg[IRQ_STATUS] = BIT(2);
 	board->quirks.hung = false;
 	air_set_field(board, false);
-}
-
-static void
-power_on(struct board *board)
-{
-	boot(board, board->now);
-}
-
-static void
-reset(struct board *board, bool held)
-{
-	struct pn5180 *chip = board->state;
-
-	if (!held && board->now - chip->reset_at < 10 * US)
-		board_complain(board, "PN5180: RESET_N was low for less than 10 us");
-	boot(board, board->now + BOOT);
-	chip->reset_at = board->now;
 }
 
 static void
@@ -439,8 +422,8 @@ const struct chip_model pn5180_model = {
 	.reset_level = false,
 	.has_busy = true,
 	.state_size = sizeof(struct pn5180),
-	.power_on = power_on,
-	.reset = reset,
+	.boot_ns = BOOT,
+	.boot = boot,
 	.select = select_chip,
 	.shift = shift,
 	.ready_at = ready_at,

@@ -312,7 +312,7 @@ a_chip_that_lost_power_is_noticed_and_restarted(void **state)
 	struct rig *rig = rig_start(state, ONE_TAG);
 
 	assert_ok(rig->reader, ASK(rig, INVENTORY));
-	rig->board->chip->power_on(rig->board);
+	rig->board->chip->boot(rig->board, rig->board->now);
 	rig->board->misdriven = true;
 	assert_fails(rig->reader, ASK(rig, INVENTORY), EMTAG_ERR_READER, "supplies");
 	rig->board->misdriven = false;
