@@ -1,8 +1,9 @@
 /* Every frame passes here: checked against the reader's capabilities, sent, and traced. */
-#include <stdlib.h>
-
 #include "core/reader.h"
 #include "frame/bits.h"
+
+/* In bytes. Bounded, so that hiding a secret from the trace needs no heap and cannot fail. */
+#define MAX_SECRET_FRAME 1024
 
 void
 emtag_reader_set_trace(struct emtag_reader *reader, emtag_frame_fn *fn, void *context,
@@ -16,34 +17,29 @@ emtag_reader_set_trace(struct emtag_reader *reader, emtag_frame_fn *fn, void *co
 }
 
 /* A copy in which the last `hidden_bits` are zeros. ISO 15693 hides whole bytes. */
-static uint8_t *
-redact(const struct emtag_frame *frame)
+static const uint8_t *
+redact(const struct emtag_frame *frame, uint8_t copy[MAX_SECRET_FRAME])
 {
 	size_t shown = frame->bits - frame->hidden_bits;
-	uint8_t *copy = calloc(emt_bytes_for(frame->bits), 1);
 
 	if (frame->protocol == EMTAG_PROTOCOL_ISO15693)
 		shown -= shown % 8;
-	if (copy)
-		emt_bits_copy(copy, 0, frame->data, 0, shown);
+	memset(copy, 0, emt_bytes_for(frame->bits));
+	emt_bits_copy(copy, 0, frame->data, 0, shown);
 	return copy;
 }
 
 static void
 trace_frame(struct emtag_reader *reader, struct emtag_frame frame, size_t secret_bits)
 {
-	uint8_t *redacted = NULL;
+	uint8_t redacted[MAX_SECRET_FRAME];
 
 	if (!(reader->trace_flags & EMTAG_TRACE_SECRETS))
 		frame.hidden_bits = MIN(secret_bits, frame.bits);
-	if (frame.hidden_bits) {
-		frame.data = redacted = redact(&frame);
-		if (!redacted)
-			frame.bits = frame.hidden_bits = 0;
-	}
+	if (frame.hidden_bits)
+		frame.data = redact(&frame, redacted);
 	reader->trace(reader->trace_context, &frame);
 	reader->listens = 0;
-	free(redacted);
 }
 
 static uint64_t
@@ -154,6 +150,10 @@ check_request(struct emtag_reader *reader, const struct emtag_exchange *x)
 	if (x->protocol == EMTAG_PROTOCOL_ISO15693 && x->tx_bits % 8)
 		return emtag_reader_fail(reader, EMTAG_ERR_INVALID,
 					 "an ISO 15693 request is whole bytes");
+	if (x->secret_bits && x->tx_bits > 8 * MAX_SECRET_FRAME)
+		return emtag_reader_fail(reader, EMTAG_ERR_INVALID,
+					 "a request with a secret has at most %d bytes",
+					 MAX_SECRET_FRAME);
 	if (most && x->tx_bits > most)
 		return emtag_reader_fail(
 			reader, EMTAG_ERR_UNSUPPORTED,
@@ -182,10 +182,12 @@ transceive(struct emtag_reader *reader, struct emtag_exchange *x)
 	reader->field_on[x->protocol] = true;
 
 	uint64_t began_ns = reader->trace ? emtag_reader_time_ns(reader) : 0;
+	size_t room = x->flags & EMTAG_EXCHANGE_SECRET_REPLY ? MIN(x->rx_size, MAX_SECRET_FRAME)
+							     : x->rx_size;
 
 	status = reader->transport.exchange(reader->context, x);
-	if (emt_bytes_for(x->rx_bits) > x->rx_size) {
-		x->rx_bits = 8 * x->rx_size;
+	if (emt_bytes_for(x->rx_bits) > room) {
+		x->rx_bits = 8 * room;
 		if (status == EMTAG_OK)
 			status = EMTAG_ERR_LENGTH;
 	}

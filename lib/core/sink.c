@@ -2,9 +2,13 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
+#include <string.h>
 
 #include <emtag/hex.h>
+
+#include "core/util.h"
+
+#define ELLIPSIS "..."
 
 static void
 put(const struct emt_sink *sink, const char *key, enum emtag_property_type type, const char *text,
@@ -36,15 +40,13 @@ emt_put_format(const struct emt_sink *sink, const char *key, const char *format,
 void
 emt_put_hex(const struct emt_sink *sink, const char *key, const uint8_t *data, size_t len)
 {
-	char small[513];
-	size_t size = 2 * len + 1;
-	char *text = size <= sizeof(small) ? small : malloc(size);
+	char text[2 * EMT_MAX_HEX_PROPERTY + sizeof(ELLIPSIS)];
+	size_t shown = MIN(len, EMT_MAX_HEX_PROPERTY);
 
-	/* Out of memory, no value is better than a part of it. */
-	if (text)
-		emt_put_text(sink, key, emtag_hex_format(data, len, text, size));
-	if (text != small)
-		free(text);
+	emtag_hex_format(data, shown, text, sizeof(text));
+	if (shown < len)
+		memcpy(text + 2 * shown, ELLIPSIS, sizeof(ELLIPSIS));
+	emt_put_text(sink, key, text);
 }
 
 void

@@ -1,10 +1,12 @@
 /* Out of memory, in everything that needs no device. */
+#include "core/sink.h"
 #include "scenario.h"
 #include "support/hf.h"
 #include "support/wave.h"
 
 #define EPC "3074257BF7194E4000001A85"
 #define MAX_FRAMES 6
+#define MAX_SECRET 1024
 
 static const char field[] = "# One of each.\n"
 			    "em4237slix " SLIX " block4=DEADBEEF\n"
@@ -31,15 +33,10 @@ opening_and_listing(void **state)
 	static const uint8_t utf16[] = "\xFF\xFE"
 				       "e\0m\0004\0001\0007\0000\0 \0001\0002\0003\0004\0"
 				       "5\0006\0007\0008\0\n";
-	char crowd[2048] = "";
 
 	(void)state;
 	fail_each_allocation("built-in field", list_tags, "sim:?seed=2");
 	fail_each_allocation("field file", list_tags, uri_of("sim", "all.field", field));
-	for (unsigned i = 0; i < 18; i++)
-		snprintf(crowd + strlen(crowd), sizeof(crowd) - strlen(crowd),
-			 "em4237slic E0163400000000%02X\n", 7 * i);
-	fail_each_allocation("lists that grow", list_tags, uri_of("sim", "crowd.field", crowd));
 
 	const char *uri = uri_of("sim", "wide.field", "");
 
@@ -119,9 +116,10 @@ digest_blocks(void *outcome, struct emtag_tag *tag, const uint8_t *data, uint32_
 }
 
 static void
-ignore_frame(void *context, const struct emtag_frame *frame)
+digest_frame(void *outcome, const struct emtag_frame *frame)
 {
-	(void)context, (void)frame;
+	digest(outcome, &frame->hidden_bits, sizeof(frame->hidden_bits));
+	digest(outcome, frame->data, frame->bits / 8);
 }
 
 /* Each change is saved to the field file, and the trace has a password to hide. */
@@ -143,7 +141,7 @@ work_at_a_desk(const void *argument, struct outcome *outcome)
 	struct emtag_reader *reader = emtag_reader_new();
 	enum emtag_status status = emtag_reader_open(reader, uri);
 
-	emtag_reader_set_trace(reader, ignore_frame, NULL, 0);
+	emtag_reader_set_trace(reader, digest_frame, outcome, 0);
 	THEN(emtag_em4237_find(reader, SLIX, password, &tag));
 	THEN(emtag_tag_write_ndef(tag, message, sizeof(message)));
 	THEN(emtag_tag_read_ndef(tag, read, sizeof(read), &len));
@@ -184,6 +182,29 @@ watch_and_stream(const void *uri, struct outcome *outcome)
 	return finish(reader, status, outcome);
 }
 
+/* More tags than any list has room for at first. */
+static const char *
+uri_of_a_crowd(void)
+{
+	char crowd[2048] = "";
+
+	for (unsigned i = 0; i < 18; i++)
+		snprintf(crowd + strlen(crowd), sizeof(crowd) - strlen(crowd),
+			 "em4237slic E0163400000000%02X\n", 7 * i);
+	return uri_of("sim", "crowd.field", crowd);
+}
+
+static enum emtag_status
+watch_briefly(const void *uri, struct outcome *outcome)
+{
+	const struct emtag_watch_options options = { .size = sizeof(options), .duration_ms = 1 };
+	struct emtag_reader *reader = emtag_reader_new();
+	enum emtag_status status = emtag_reader_open(reader, uri);
+
+	THEN(emtag_watch(reader, &options, digest_event, outcome));
+	return finish(reader, status, outcome);
+}
+
 static void
 longer_jobs(void **state)
 {
@@ -192,6 +213,7 @@ longer_jobs(void **state)
 			     "# Hidden.\nem4237slix " SLIX " random_id=yes\n");
 	fail_each_allocation("watch", watch_and_stream,
 			     uri_of("sim", "watch.field", "em4126 " EPC "\nem4135 " EM4135 "\n"));
+	fail_each_allocation("lists that grow", watch_briefly, uri_of_a_crowd());
 }
 
 static void
@@ -320,13 +342,96 @@ waveforms(void **state)
 	}
 }
 
+/* Tracing and dissecting cannot fail, so they do without the heap. That sets them limits. */
+static void
+any_frame(void *context, enum emtag_protocol protocol, struct emtag_capabilities *can)
+{
+	(void)context, (void)protocol;
+	can->flags = EMTAG_CAN_FRAMES | EMTAG_CAN_ANY_COMMAND;
+}
+
+static enum emtag_status
+fill_reply(void *context, struct emtag_exchange *exchange)
+{
+	(void)context;
+	memset(exchange->rx, 0xFF, exchange->rx_size);
+	exchange->rx_bits = 8 * exchange->rx_size;
+	return EMTAG_OK;
+}
+
+static void
+count_hidden(void *bits, const struct emtag_frame *frame)
+{
+	static const uint8_t zeros[MAX_SECRET];
+
+	assert_int_equal(frame->hidden_bits, frame->bits);
+	assert_memory_equal(frame->data, zeros, frame->bits / 8);
+	*(size_t *)bits += frame->bits;
+}
+
+static void
+secrets_are_hidden_up_to_a_limit(void **state)
+{
+	const struct emtag_transport transport = { sizeof(transport), any_frame,
+						   .exchange = fill_reply };
+	struct emtag_reader *reader = emtag_reader_new();
+	uint8_t data[MAX_SECRET + 1];
+	size_t hidden = 0;
+	struct emtag_exchange x = { .size = sizeof(x),
+				    .protocol = EMTAG_PROTOCOL_GEN2,
+				    .flags = EMTAG_EXCHANGE_SECRET_REPLY,
+				    .tx = memset(data, 0xFF, sizeof(data)),
+				    .tx_bits = 8 * MAX_SECRET,
+				    .secret_bits = SIZE_MAX,
+				    .rx = data,
+				    .rx_size = MAX_SECRET };
+
+	(void)state;
+	assert_ok(reader, emtag_reader_open_transport(reader, &transport, NULL));
+	emtag_reader_set_trace(reader, count_hidden, &hidden, 0);
+	assert_ok(reader, emtag_reader_exchange(reader, &x));
+	assert_int_equal(hidden, 2 * 8 * MAX_SECRET);
+	x.rx_size++;
+	assert_status(emtag_reader_exchange(reader, &x), EMTAG_ERR_LENGTH);
+	x.tx_bits++;
+	assert_fails(reader, emtag_reader_exchange(reader, &x), EMTAG_ERR_INVALID, "1024 bytes");
+	emtag_reader_free(reader);
+}
+
+static void
+keep_text(void *text, const struct emtag_property *property)
+{
+	*(char **)text = strdup(property->text);
+}
+
+static void
+long_properties_are_whole_or_marked(void **state)
+{
+	static const uint8_t data[EMT_MAX_HEX_PROPERTY + 1];
+
+	(void)state;
+	for (size_t len = sizeof(data) - 1; len <= sizeof(data); len++) {
+		char *text = NULL;
+
+		emt_put_hex(&(struct emt_sink){ keep_text, &text }, "data", data, len);
+		assert_non_null(text);
+		assert_int_equal(strspn(text, "0"), 2 * EMT_MAX_HEX_PROPERTY);
+		assert_string_equal(text + strspn(text, "0"), len == sizeof(data) ? "..." : "");
+		free(text);
+	}
+}
+
 int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(opening_and_listing), cmocka_unit_test(dumps_of_each_chip),
-		cmocka_unit_test(longer_jobs),	       cmocka_unit_test(stored_files),
+		cmocka_unit_test(opening_and_listing),
+		cmocka_unit_test(dumps_of_each_chip),
+		cmocka_unit_test(longer_jobs),
+		cmocka_unit_test(stored_files),
 		cmocka_unit_test(waveforms),
+		cmocka_unit_test(secrets_are_hidden_up_to_a_limit),
+		cmocka_unit_test(long_properties_are_whole_or_marked),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
