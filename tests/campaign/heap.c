@@ -75,6 +75,11 @@ WRAP(void *, realloc, void *block, size_t size)
 	return remember(moved);
 }
 
+WRAP(void *, aligned_alloc, size_t alignment, size_t size)
+{
+	return fails() ? NULL : remember(real_aligned_alloc(alignment, size));
+}
+
 WRAP(char *, strdup, const char *text)
 {
 	return fails() ? NULL : remember(real_strdup(text));

@@ -13,11 +13,12 @@ foreach name : ['campaign', 'findings', 'threads']
   )
 endforeach
 
-heap_dep = declare_dependency(
-  sources: 'heap.c',
-  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup,--wrap=strndup,--wrap=realpath,--wrap=free',
-  dependencies: test_dep,
-)
+# The tests of transports that need a testbed, a daemon or a module use this too.
+heap_wraps = []
+foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'strdup', 'strndup', 'realpath', 'free']
+  heap_wraps += '-Wl,--wrap=' + name
+endforeach
+heap_dep = declare_dependency(sources: files('heap.c'), link_args: heap_wraps, dependencies: test_dep)
 test(
   'campaign/memory', executable('test_memory', 'test_memory.c', dependencies: heap_dep),
   suite: 'campaign', env: test_env, timeout: 180,

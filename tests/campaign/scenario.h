@@ -44,6 +44,12 @@ finish(struct emtag_reader *reader, enum emtag_status status, struct outcome *ou
 	return status;
 }
 
+static inline void
+digest_device(void *outcome, const struct emtag_device *device)
+{
+	digest(outcome, device->uri, strlen(device->uri));
+}
+
 static inline enum emtag_status
 list_tags(const void *uri, struct outcome *outcome)
 {

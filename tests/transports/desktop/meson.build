@@ -19,7 +19,7 @@ if config.has('HAVE_PCSC') and host_machine.system() == 'linux'
       '-DPCSCD_KNOWS_POLKIT=@0@'.format(pcscd_help.contains('--disable-polkit').to_int()),
     ],
     link_args: '-Wl,--wrap=SCardEstablishContext,--wrap=SCardTransmit',
-    dependencies: test_dep,
+    dependencies: heap_dep,
   )}
 endif
 
@@ -30,7 +30,7 @@ if config.has('HAVE_LIBNFC')
   endforeach
   desktop_tests += {'libnfc': executable(
     'desktop_libnfc', 'test_libnfc.c', '../../models/pn532.c', desktop_sources,
-    link_args: nfc_wraps, dependencies: test_dep,
+    link_args: nfc_wraps, dependencies: heap_dep,
   )}
 endif
 

@@ -8,6 +8,7 @@
 #include <nfc/nfc.h>
 
 #include "bus/serial.h"
+#include "campaign/scenario.h"
 #include "libnfc/scan.h"
 #include "models/pcsc_reader.h"
 #include "models/pn532.h"
@@ -228,6 +229,18 @@ the_pcsc_driver_carries_the_apdu_layer(void **state)
 }
 
 static void
+out_of_memory(void **state)
+{
+	(void)state;
+	driver.attached = true;
+	pcsc_reader_init(&driver.model, ICODE);
+	fail_each_allocation("libnfc", list_tags, "libnfc:" PIPE);
+	assert_false(driver.open);
+	pcsc_reader_end(&driver.model);
+	driver.attached = false;
+}
+
+static void
 add_usb_device(const char *name, const char *vendor, const char *product)
 {
 	const char *const attributes[][2] = { { "idVendor", vendor },
@@ -265,6 +278,7 @@ main(void)
 		cmocka_unit_test(faults_of_the_port_are_named),
 		cmocka_unit_test(libnfc_prints_only_when_asked),
 		cmocka_unit_test(the_pcsc_driver_carries_the_apdu_layer),
+		cmocka_unit_test(out_of_memory),
 		cmocka_unit_test(usb_readers_are_found_by_their_ids),
 	};
 

@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <winscard.h>
 
+#include "campaign/scenario.h"
 #include "core/clock.h"
 #include "discover.h"
 #include "models/pcscd.h"
@@ -385,6 +386,27 @@ a_reader_that_fails_can_be_reopened(void **state)
 	end();
 }
 
+static enum emtag_status
+list_slots(const void *unused, struct outcome *outcome)
+{
+	struct emtag_reader *seeker = emtag_reader_new();
+	enum emtag_status status = GOT(seeker);
+
+	(void)unused;
+	THEN(emt_pcsc_discover(seeker, digest_device, outcome));
+	return finish(seeker, status, outcome);
+}
+
+static void
+out_of_memory(void **state)
+{
+	(void)state;
+	begin("Virtual PCD", ICODE, EM_ATR);
+	fail_each_allocation("slots", list_slots, NULL);
+	fail_each_allocation("pcsc", list_tags, "pcsc:");
+	end();
+}
+
 int
 main(int argc, char **argv)
 {
@@ -397,6 +419,7 @@ main(int argc, char **argv)
 		cmocka_unit_test_teardown(no_service_reader_or_permission, clean_up),
 		cmocka_unit_test_teardown(other_programs_share_or_block_the_reader, clean_up),
 		cmocka_unit_test_teardown(a_reader_that_fails_can_be_reopened, clean_up),
+		cmocka_unit_test_teardown(out_of_memory, clean_up),
 	};
 	const char *obstacle = argc == 2 ? pcscd_isolate(argv[1]) : "run it with meson test";
 

@@ -30,9 +30,10 @@ hf_env.set('PCSCLITE_CSOCK_NAME', meson.current_build_dir() / 'no-pcscd')
 hf_env.set('LIBNFC_AUTO_SCAN', 'false')
 hf_env.set('EMTAG_OWN_SPI', examples['own_spi'].full_path())
 
-foreach name : ['stack', 'buses', 'faults', 'chips', 'discover', 'models']
+foreach name : ['stack', 'buses', 'faults', 'chips', 'discover', 'models', 'memory']
   test(
-    'hf' / name, executable('hf_' + name, 'test_' + name + '.c', dependencies: hf_dep),
+    'hf' / name,
+    executable('hf_' + name, 'test_' + name + '.c', dependencies: [hf_dep, name == 'memory' ? heap_dep : []]),
     suite: 'hf-readers', env: hf_env, depends: test_needs + examples['own_spi'], timeout: 180,
   )
 endforeach

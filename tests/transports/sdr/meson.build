@@ -20,7 +20,7 @@ soapy_module = shared_module('emtagtest', 'module.cpp', dependencies: [soapysdr,
 
 # With a root that holds nothing, SoapySDR finds no module but ours.
 test(
-  'transports/soapy', executable('test_soapy', 'test_soapy.c', dependencies: [test_dep, sdr_air_dep]),
+  'transports/soapy', executable('test_soapy', 'test_soapy.c', dependencies: [heap_dep, sdr_air_dep]),
   suite: 'transports',
   env: test_env + {
     'SOAPY_SDR_ROOT': meson.current_build_dir() / 'no-root',

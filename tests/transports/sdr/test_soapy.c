@@ -9,7 +9,7 @@
 #include <SoapySDR/Types.h>
 
 #include "air.h"
-#include "support/test.h"
+#include "campaign/scenario.h"
 
 #define TUNED "?freq=866.3M&gain=20"
 
@@ -63,6 +63,16 @@ assert_holds(const char *text, const char *words)
 		fail_msg("no '%s' in:\n%s", words, text);
 }
 
+static size_t
+count_of(const char *text, const char *words)
+{
+	size_t count = 0;
+
+	for (; (text = strstr(text, words)); text++)
+		count++;
+	return count;
+}
+
 static void
 run_free(struct run *run)
 {
@@ -75,7 +85,6 @@ static void
 assert_twenty_found(const char *device, const char *closing)
 {
 	struct run run = inventory(device);
-	size_t lines = 0;
 
 	if (run.status != 0)
 		fail_msg("%s", run.err);
@@ -86,9 +95,7 @@ assert_twenty_found(const char *device, const char *closing)
 		air_tag_id(1, i, id);
 		assert_holds(run.out, emtag_hex_format(id, sizeof(id), text, sizeof(text)));
 	}
-	for (const char *at = run.out; *at; at++)
-		lines += *at == '\n';
-	assert_int_equal(lines, 20);
+	assert_int_equal(count_of(run.out, "\n"), 20);
 	assert_holds(run.log, "search\n");
 	assert_holds(run.log, "gain tx 20\n");
 	assert_holds(run.log, closing);
@@ -200,6 +207,30 @@ names_a_radio_that_is_not_there(void **state)
 	emtag_reader_free(reader);
 }
 
+static enum emtag_status
+switch_on(const void *uri, struct outcome *outcome)
+{
+	struct emtag_reader *reader = emtag_reader_new();
+	enum emtag_status status = emtag_reader_open(reader, uri);
+
+	THEN(emtag_reader_set_field(reader, EMTAG_PROTOCOL_ISO18000_6A, true));
+	return finish(reader, status, outcome);
+}
+
+static void
+out_of_memory_closes_the_radio(void **state)
+{
+	(void)state;
+	setenv("EMTAG_TEST_RADIO_LOG", temp_path("memory"), 1);
+	fail_each_allocation("soapy", switch_on, "sdr:driver=emtagtest,tags=0" TUNED "&rate=1M");
+
+	char *log = read_file(temp_path("memory"), NULL);
+
+	assert_true(count_of(log, "open") > 1);
+	assert_int_equal(count_of(log, "close transmitting=0"), count_of(log, "open"));
+	free(log);
+}
+
 /* Listing the modules loads none of them. Another one could reach for a device or a host. */
 static bool
 only_our_module(void)
@@ -222,6 +253,7 @@ main(void)
 		cmocka_unit_test(stops_the_carrier_on_every_way_out),
 		cmocka_unit_test(searches_only_with_a_driver_named),
 		cmocka_unit_test(names_a_radio_that_is_not_there),
+		cmocka_unit_test(out_of_memory_closes_the_radio),
 	};
 
 	if (!only_our_module()) {
