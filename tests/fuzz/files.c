@@ -1,6 +1,7 @@
 /*
- * Field files, dumps, traces, and encoding lists with their logs.
+ * Field files, dumps, traces, encoding lists with their logs, and values on the command line.
  *   input  letter file [form_feed second_file]
+ *          h letter value
  */
 #include "command.h"
 
@@ -120,11 +121,48 @@ list_and_log(struct tape *input)
 	emtag("encode in.csv --prefix-length 7 --dry-run");
 }
 
+/* The value ends the line, and can be neither an option nor a path. */
+static void
+command_line(struct tape *input)
+{
+	static const char *const starts[] = {
+		"epc decode",
+		"epc encode",
+		"epc encode --prefix-length 7 --serial 1 --gtin",
+		"epc encode --prefix-length 7 --gtin 80614141123458 --serial",
+		"epc encode urn:epc:id:sgtin:0614141.812345.7 --scheme",
+		"raw --yes --protocol iso15693",
+		"raw --yes --protocol gen2",
+		"raw --yes --protocol iso18000-6a",
+		"raw --yes --protocol em4170",
+		"raw 260100 --protocol iso15693 --link",
+		"raw --yes A5A5A5A5A5 --protocol gen2 --bits",
+		"read --tag",
+		"read --protocol gen2 --bank",
+		"read --tag E0165C0012345678 --memory",
+		"read --tag E0165C0012345678 --password @in.key --block",
+		"write --tag E0165C0012345678 --block 1",
+		"ndef write --tag E0165C0012345678 --uri",
+		"em4223 inventory --mask",
+	};
+	const char *start = starts[take_letter(input, ARRAY_LEN(starts))];
+	char *value = text_of(take_section(input));
+
+	for (char *c = value; *c; c++)
+		if (strchr(c == value ? " /-@" : " /", *c))
+			*c = '_';
+	put_file("in.key", *input);
+	if (*value)
+		emtag("-r sim: %s %s", start, value);
+	free(value);
+}
+
 void
 fuzz_files(struct tape *input)
 {
 	static harness_fn *const parts[] = {
-		field_file, json_dump, flipper_dump, binary_dump, eml_dump, trace, list_and_log,
+		field_file, json_dump, flipper_dump, binary_dump,
+		eml_dump,   trace,     list_and_log, command_line,
 	};
 
 	parts[take_letter(input, ARRAY_LEN(parts))](input);

@@ -124,6 +124,21 @@ inspect_property(void *context, const struct emtag_property *property)
 }
 
 void
+require_printable(const char *text)
+{
+	for (; *text; text++)
+		require((uint8_t)*text >= ' ' && *text != '\x7F');
+}
+
+void
+inspect_device(void *context, const struct emtag_device *device)
+{
+	(void)context;
+	require_printable(device->uri);
+	require_printable(device->description);
+}
+
+void
 inspect_frame(void *dissector, const struct emtag_frame *frame)
 {
 	require(frame->hidden_bits <= frame->bits);

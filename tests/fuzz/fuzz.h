@@ -22,6 +22,16 @@ size_t take_letter(struct tape *tape, size_t count);
 
 #define SIZED(type, name) struct type name = { .size = sizeof(name) }
 
+/* Takes the place of a function that meson.build has the linker wrap. */
+#define WRAP(type, name, ...)                                                                      \
+	type wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name);                                    \
+	type wrap_##name(__VA_ARGS__)
+
+/* Takes the place of a shared library's function, whose arguments do not matter here. */
+#define STAND_IN(type, name)                                                                       \
+	type stand_in_##name(void) __asm__(#name);                                                 \
+	type stand_in_##name(void)
+
 /* For free(). These have no spare byte, so that ASan sees the smallest overrun. */
 void *exactly(size_t size);
 uint8_t *copy_of(struct tape tape);
@@ -34,9 +44,13 @@ _Noreturn void broken(const char *condition, const char *file, int line);
 /* Callbacks that read all that they are given, and check its form. They take no context. */
 emtag_property_fn inspect_property;
 emtag_log_fn inspect_line;
+emtag_device_fn inspect_device;
 void inspect_bytes(const void *data, size_t len);
 /* Its context is a dissector. */
 emtag_frame_fn inspect_frame;
+
+/* Text that came from a device must be safe to show in a terminal. */
+void require_printable(const char *text);
 
 /* A status must be one that a parser or a reader may give, and a failure must be explained. */
 bool succeeded(struct emtag_reader *reader, enum emtag_status status);
@@ -51,6 +65,9 @@ typedef void harness_fn(struct tape *input);
 
 harness_fn fuzz_frames, fuzz_air, fuzz_hf_readers, fuzz_usb_bridges, fuzz_serial_readers, fuzz_data,
 	fuzz_files, fuzz_captures, fuzz_samples;
+
+/* radio.c, a part of fuzz_samples(). */
+harness_fn run_radio;
 
 /* Ends with a NULL name. */
 extern const struct harness {

@@ -20,4 +20,7 @@ struct session *line_session(struct pty *line);
 /* bridge.c: a session with a model of the EM4095 bridge. */
 void run_bridge(enum emtag_protocol protocol, struct tape *input);
 
+/* firmware.c: the other end of that line. */
+void run_firmware(uint8_t variant, struct tape *input);
+
 #endif

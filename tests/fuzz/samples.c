@@ -1,7 +1,8 @@
 /*
  * The sample decoders, and the synthesiser that makes their signals.
  *   input  setup format options [link] step...
- * Steps play frames or write samples, and then damage those that are there.
+ * Steps play frames or write samples, and then damage those that are there. The last setup is
+ * the sdr: reader, with the input that radio.c gives.
  */
 #include "fuzz.h"
 
@@ -197,10 +198,9 @@ odd_rate(double rate_hz, int8_t choice)
 	return MIN(MAX(rate_hz, 1e3), 1e11);
 }
 
-void
-fuzz_samples(struct tape *input)
+static void
+run_decoder(const struct setup *setup, struct tape *input)
 {
-	const struct setup *setup = &setups[take(input) % ARRAY_LEN(setups)];
 	enum emtag_sample_format format = EMTAG_SAMPLES_F32 + take(input) % EMTAG_SAMPLES_LOGIC;
 	uint8_t options = take(input);
 	struct signal signal = {
@@ -234,4 +234,15 @@ fuzz_samples(struct tape *input)
 	decode(&signal, &told, piece);
 	emtag_synth_free(signal.synth);
 	free(signal.data);
+}
+
+void
+fuzz_samples(struct tape *input)
+{
+	size_t choice = take(input) % (ARRAY_LEN(setups) + 1);
+
+	if (choice < ARRAY_LEN(setups))
+		run_decoder(&setups[choice], input);
+	else
+		run_radio(input);
 }

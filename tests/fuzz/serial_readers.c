@@ -1,6 +1,7 @@
 /*
  * The drivers of the UHF modules and of the EM4095 bridge, on models whose frames are altered.
  *   input  reader variant field session
+ * The last reader is the bridge's firmware, with the input that firmware.c gives.
  */
 #include "line.h"
 
@@ -107,11 +108,13 @@ run_module(const struct module_kind *kind, uint8_t variant, struct tape *input)
 void
 fuzz_serial_readers(struct tape *input)
 {
-	size_t reader = take(input) % (ARRAY_LEN(kinds) + 1);
+	size_t reader = take(input) % (ARRAY_LEN(kinds) + 2);
 	uint8_t variant = take(input);
 
 	if (reader < ARRAY_LEN(kinds))
 		run_module(&kinds[reader], variant, input);
-	else
+	else if (reader == ARRAY_LEN(kinds))
 		run_bridge(variant & 1 ? EMTAG_PROTOCOL_EM4100 : EMTAG_PROTOCOL_EM4170, input);
+	else
+		run_firmware(variant, input);
 }

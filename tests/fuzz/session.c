@@ -108,6 +108,16 @@ meddle(struct session *session, struct answer *answer)
 		next_meddling(session);
 }
 
+uint8_t
+next_fault(struct session *session)
+{
+	uint8_t unused = 0;
+	struct answer answer = { &unused, 1, 1 };
+
+	meddle(session, &answer);
+	return answer.fault;
+}
+
 enum emtag_status
 bus_fault(uint8_t fault)
 {
@@ -157,6 +167,8 @@ session_run(struct session *session, enum emtag_status opened, enum emtag_protoc
 {
 	if (succeeded(session->reader, opened))
 		make_calls(session->reader, protocol, session->calls);
+	if (opened != EMTAG_ERR_INVALID) /* which quotes the URI */
+		require_printable(emtag_reader_error(session->reader));
 	emtag_reader_free(session->reader);
 	emtag_dissector_free(session->dissector);
 }

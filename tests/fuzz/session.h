@@ -47,6 +47,9 @@ struct answer {
 /* Perhaps alter an answer. */
 void meddle(struct session *session, struct answer *answer);
 
+/* For a call that only succeeds or fails: 0, or a fault. */
+uint8_t next_fault(struct session *session);
+
 /* A status that a bus may give, for a fault that is not 0. */
 enum emtag_status bus_fault(uint8_t fault);
 

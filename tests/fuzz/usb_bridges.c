@@ -10,10 +10,6 @@
 #include "bus/usb.h"
 #include "models/spi/board.h"
 
-#define WRAP(type, name, ...)                                                                      \
-	type wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name);                                    \
-	type wrap_##name(__VA_ARGS__)
-
 enum {
 	RELEASE_FT232H = 0x0900,
 	PACKET_SIZE = 64,
