@@ -296,6 +296,38 @@ from_the_command_line(void **state)
 	assert_true(rig_field_has(rig, "user=C0FFEE00"));
 }
 
+static void
+encode_a_list(void **state)
+{
+	static const char list[] = "epc\n000000000000000000010001\n" PALLET "\n" LABEL "\n";
+	struct rig *rig = rig_plug(state, "em4126 " FRESH "\nem4126 00000000000000007EBBDDAB\n"
+					  "gen2 " CARD " tid=E28011602000000000000001\n");
+	const char *emtag = getenv("EMTAG");
+	char uri[100];
+	int status;
+
+	if (!emtag || !*emtag) {
+		skip();
+		return;
+	}
+	snprintf(uri, sizeof(uri), "%s:%s?region=eu", rig->family->scheme,
+		 pty_path(rig->module->pty));
+	write_file(temp_path("list.csv"), list, strlen(list));
+	if (fork() == 0) {
+		execl(emtag, emtag, "-r", uri, "encode", temp_path("list.csv"), "--timeout", "10",
+		      (char *)NULL);
+		_exit(127);
+	}
+	assert_true(wait(&status) > 0 && status == 0);
+	assert_true(rig_field_has(rig, "000000000000000000010001") && rig_field_has(rig, PALLET) &&
+		    rig_field_has(rig, LABEL));
+
+	char *log = read_file(temp_path("list.csv.log"), NULL);
+
+	assert_non_null(strstr(log, "E28011602000000000000001"));
+	free(log);
+}
+
 int
 main(int argc, char **argv)
 {
@@ -315,6 +347,7 @@ main(int argc, char **argv)
 		rig_test(the_module_is_identified),
 		rig_test(over_a_stream_of_the_applications),
 		rig_test(from_the_command_line),
+		rig_test(encode_a_list),
 	};
 
 	return rig_main(argc, argv, tests, ARRAY_LEN(tests));
