@@ -173,6 +173,8 @@ EMTAG_API void emtag_dissector_free(struct emtag_dissector *dissector);
 /**
  * Tell what the next frame of a conversation means.
  *
+ * Data of more than 16384 bytes is cut there, and its text ends in "...".
+ *
  * @param dissector  The dissector, which has seen the earlier frames.
  * @param frame      The frame.
  * @param fn         Gets `name` first, then what the frame holds: `uid`, `block`, `error`, ...

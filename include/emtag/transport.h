@@ -21,7 +21,7 @@ enum emtag_exchange_flag {
 	EMTAG_EXCHANGE_NO_REPLY = 1 << 0,
 	/** Send nothing: take the next thing that a tag says. */
 	EMTAG_EXCHANGE_LISTEN = 1 << 1,
-	/** Keep the reply out of traces and logs. */
+	/** Keep the reply out of traces and logs. One above 1024 bytes is EMTAG_ERR_LENGTH. */
 	EMTAG_EXCHANGE_SECRET_REPLY = 1 << 2,
 	/** Return at a reply's preamble; the rest comes to the next exchange. */
 	EMTAG_EXCHANGE_PREAMBLE = 1 << 3,
@@ -39,7 +39,8 @@ struct emtag_exchange {
 	enum emtag_frame_kind tx_kind; /**< Data, a lone EOF or a MUTE. */
 	const uint8_t *tx;	       /**< The request. */
 	size_t tx_bits;		       /**< Its length. */
-	size_t secret_bits;	       /**< That many last bits stay out of traces and logs. */
+	/** That many last bits stay out of traces and logs; `tx` then has at most 1024 bytes. */
+	size_t secret_bits;
 	uint32_t delay_us;	       /**< Least time from the last frame's end to this one. */
 	uint32_t timeout_us;	       /**< Most time from the request's end to a reply's start. */
 	uint8_t *rx;		       /**< Buffer for the reply. */
