@@ -16,8 +16,7 @@ enum {
 	TLV_NDEF = 0x03,
 	TLV_PROPRIETARY = 0xFD,
 	LONG_LENGTH = 0xFF,
-	/* Enough to align a TLV. More is a block that a cut write erased; no TLVs follow that. */
-	MAX_PADDING = 3,
+	MAX_ALIGNMENT = 3, /* bytes of padding */
 };
 
 struct scan {
@@ -91,7 +90,7 @@ scan_tlvs(const struct scan *scan)
 	struct emt_type5 *found = scan->found;
 	size_t padding = 0;
 
-	for (size_t at = found->tlv, len = 0; at < found->end && padding <= MAX_PADDING;) {
+	for (size_t at = found->tlv, len = 0; at < found->end;) {
 		enum emtag_status status = reach(scan, at + 1);
 		uint8_t type = status == EMTAG_OK ? scan->memory[at] : 0;
 
@@ -101,6 +100,9 @@ scan_tlvs(const struct scan *scan)
 			at++, padding++;
 			continue;
 		}
+		/* That may be a block that a cut write erased, and this the old message's body. */
+		if (padding > MAX_ALIGNMENT && type != TLV_NDEF)
+			return EMTAG_OK;
 		status = take_length(scan, &at, &len);
 		if (status != EMTAG_OK)
 			return status;
