@@ -5,6 +5,7 @@
 #define PERMANENT 1U
 #define LOCK_MASK_SHIFT 10
 #define TRIES 4
+#define TRIES_TO_PROVE_SILENCE 12
 
 static const char *const area_names[] = { "the kill password", "the access password",
 					  "the EPC bank", "the TID bank", "the user bank" };
@@ -168,11 +169,23 @@ seen_permalocked(struct emt_gen2_visit *v, unsigned area)
 static enum emtag_status
 send_lock(struct emt_gen2_visit *v, unsigned area, unsigned action, enum emt_gen2_access access)
 {
-	unsigned tries = action & PERMANENT ? 1 : TRIES;
-	enum emtag_status status = EMTAG_ERR_NO_TAG;
+	/*
+	 * A tag that is not secured ignores a Lock. But an unreadable password may be zero, so it
+	 * takes many silences to prove that, each from a tag that is seen to be there.
+	 */
+	bool may_be_open = access == EMT_GEN2_UNDECIDED && !(action & PERMANENT);
+	unsigned tries = action & PERMANENT ? 1 : TRIES, ignored = 0;
+	enum emtag_status status;
 
-	while (tries-- && emt_gen2_unanswered(v, status))
+	do {
 		status = emt_gen2_visit_lock(v, area, action, lock_payload(area, action));
+		if (!emt_gen2_unanswered(v, status))
+			break;
+		if (may_be_open && ping(v) == EMTAG_OK)
+			ignored++;
+		else
+			tries--;
+	} while (tries && ignored < TRIES_TO_PROVE_SILENCE);
 	if (emt_gen2_refused(v, status, EMTAG_GEN2_ERROR_LOCKED))
 		return emt_fail_tag(v->reader, EMTAG_ERR_LOCKED, v->tag_error,
 				    "the lock on %s of %s has been set for ever", area_names[area],
@@ -184,12 +197,7 @@ send_lock(struct emt_gen2_visit *v, unsigned area, unsigned action, enum emt_gen
 		return emt_gen2_explain(v, status, area_names[area]);
 	if (access == EMT_GEN2_SECURED && action & PERMANENT && seen_permalocked(v, area))
 		return EMTAG_OK;
-
-	/*
-	 * A tag that is not secured ignores a Lock. But an unreadable password may be zero, so one
-	 * silence proves nothing.
-	 */
-	if (access == EMT_GEN2_UNDECIDED && !(action & PERMANENT) && ping(v) == EMTAG_OK)
+	if (ignored == TRIES_TO_PROVE_SILENCE)
 		return fail_lock_needs_login(v);
 	return emtag_reader_fail(v->reader, EMTAG_ERR_OUTCOME_UNKNOWN,
 				 "%s did not confirm the lock on %s, and Gen2 cannot read a lock; "
