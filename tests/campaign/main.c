@@ -4,7 +4,7 @@
 
 #include "campaign.h"
 
-#define DEFAULT_OPERATIONS 300000
+#define DEFAULT_OPERATIONS 3000000
 
 static const struct {
 	const char *name;

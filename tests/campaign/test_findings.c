@@ -300,6 +300,53 @@ a_short_epc_does_not_read_a_tag_that_begins_alike(void **state)
 	}
 }
 
+/* A permalocked access password cannot be read, and so be seen to be zero. */
+static void
+a_lock_without_its_confirmation_is_not_blamed_on_a_login(void **state)
+{
+	(void)state;
+	for (unsigned seed = 0; seed < 100; seed++) {
+		struct hf hf = open_alone("gen2 " EPC " lock_access=permalocked", seed);
+		struct visitor visitor = { hf.sim };
+
+		emtag_reader_set_trace(hf.reader, bring_back, &visitor, 0);
+		hf_faults(hf.sim, (struct emtag_sim_faults){ .leaving = 0.2, .lost_replies = 0.1 });
+		assert_int_not_equal(emtag_gen2_lock(hf.tag, EMTAG_GEN2_AREA_EPC),
+				     EMTAG_ERR_LOGIN_NEEDED);
+		hf_close(&hf);
+	}
+}
+
+/* A trace under which the tag is away whenever it has just sent UM2. */
+static void
+leave_after_um2(void *context, const struct emtag_frame *frame)
+{
+	struct visitor *visitor = context;
+
+	bring_back(visitor, frame);
+	if (frame->direction == EMTAG_FROM_TAG && frame->bits == 64) {
+		emtag_sim_set_present(visitor->sim, NULL, false);
+		visitor->away = 0;
+	}
+}
+
+static void
+an_em4170_that_comes_and_goes_is_no_v4070(void **state)
+{
+	(void)state;
+	for (unsigned absence = 0; absence < 10; absence++) {
+		struct bench bench = bench_open(EM4170, 1);
+		struct visitor visitor = { bench.sim, absence };
+		struct emtag_tag *tag;
+
+		emtag_reader_set_trace(bench.reader, leave_after_um2, &visitor, 0);
+		if (emtag_tag_find(bench.reader, EMTAG_PROTOCOL_EM4170, NULL, &tag) == EMTAG_OK)
+			assert_int_not_equal(emtag_tag_chip(tag), EMTAG_CHIP_V4070);
+		emtag_tag_free(tag);
+		bench_close(&bench);
+	}
+}
+
 int
 main(void)
 {
@@ -318,6 +365,8 @@ main(void)
 		cmocka_unit_test(a_bit_error_does_not_prove_a_wrong_pin),
 		cmocka_unit_test(a_torn_pc_does_not_aim_the_next_write_at_another_tag),
 		cmocka_unit_test(a_short_epc_does_not_read_a_tag_that_begins_alike),
+		cmocka_unit_test(a_lock_without_its_confirmation_is_not_blamed_on_a_login),
+		cmocka_unit_test(an_em4170_that_comes_and_goes_is_no_v4070),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -53,7 +53,8 @@ check "saves key and PIN" grep -q "key=$new_key pin=12345678" field
 cat key.trace pin.trace >out
 json 'map(select(.name == "write_word") | [.block, .data, .hex[3:]])' \
 	'[[6,null,"0000000"],[5,null,"0000000"],[4,null,"0000000"],[11,null,"0000000"],[10,null,"0000000"]]'
-json 'map(select(.name == "send_pin") | [.hex, .pin])' '[["978B8E012000000000",null]]'
+json 'map(select(.name == "send_pin") | [.hex, .pin])' \
+	'[["978B8E012000000000",null],["978B8E012000000000",null]]'
 
 run 1 em4170 lock --key $new_key --pin 11223344 --yes
 err_has "wrong PIN"

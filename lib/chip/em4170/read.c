@@ -7,6 +7,7 @@
 /* Two readings can share an error. That will do for an ID, which is compared or met again. */
 #define ID_READINGS 2
 #define DATA_READINGS 3
+#define V4070_ROUNDS 3
 #define SLOWEST_PERIOD_US 10 /* at 100 kHz */
 
 typedef enum emtag_status build_fn(uint8_t *request, size_t size, size_t *bits);
@@ -72,8 +73,7 @@ unanswered(struct emtag_reader *reader, bool listening)
 				 "no tag answers: hold one EM4170 close to the antenna");
 }
 
-/* Read until `enough` readings in a row agree; or one more, once the air has shown that it flips
- * bits. */
+/* Read until `enough` readings in a row agree; or one more, once the air has flipped a bit. */
 static enum emtag_status
 read_agreed(struct emtag_reader *reader, build_fn *build, unsigned enough, uint64_t *value)
 {
@@ -166,14 +166,14 @@ emt_em4170_read_area(struct emtag_tag *tag, unsigned word, uint16_t *words)
 	return status;
 }
 
-/* A V4070 answers ID but not UM2. That has to happen twice, since a bad link can look the same. */
+/* A V4070 answers ID but not UM2. That has to repeat, since a bad link can look the same. */
 enum emtag_status
 emt_em4170_identify(struct emtag_tag *tag)
 {
-	for (unsigned round = 0; tag->chip == EMTAG_CHIP_UNKNOWN; round++) {
+	for (unsigned round = 1; tag->chip == EMTAG_CHIP_UNKNOWN; round++) {
 		uint64_t um2 = 0;
 		enum emtag_status read =
-			read_agreed(tag->reader, emtag_em4170_build_read_um2, ID_READINGS, &um2);
+			read_agreed(tag->reader, emtag_em4170_build_read_um2, 1, &um2);
 
 		if (read != EMTAG_OK && read != EMTAG_ERR_TAG && read != EMTAG_ERR_NO_TAG)
 			return read;
@@ -184,7 +184,7 @@ emt_em4170_identify(struct emtag_tag *tag)
 			return status;
 		if (read == EMTAG_OK)
 			tag->chip = EMTAG_CHIP_EM4170;
-		else if (round > 0)
+		else if (round == V4070_ROUNDS)
 			tag->chip = EMTAG_CHIP_V4070;
 	}
 	return EMTAG_OK;
