@@ -2,6 +2,7 @@
 #include <math.h>
 #include <sndfile.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
 #include <zip.h>
 
@@ -160,6 +161,78 @@ unknown_wav_chunks_are_skipped(void **state)
 					      "4D455441 02000000 1122 64617461 04000000 0040 00C0"
 					      "6E6F7465 04000000 01020304")),
 		      0.5, -0.5);
+}
+
+/* The file, with a chunk of `len` bytes put in at `at`, as another process pipes it. */
+static const struct reading *
+read_piped(const char *path, size_t at, const char *chunk_header, size_t len)
+{
+	static uint8_t stream[1000000];
+	struct bytes header = bytes(chunk_header);
+	FILE *file = fopen(path, "rb");
+	size_t size = at + header.len + len;
+	char name[32];
+	int ends[2];
+
+	assert_non_null(file);
+	memset(stream, 0, size);
+	assert_int_equal(fread(stream, 1, at, file), at);
+	memcpy(stream + at, header.data, header.len);
+	size += fread(stream + size, 1, sizeof(stream) - size, file);
+	fclose(file);
+	assert_int_equal(pipe(ends), 0);
+
+	pid_t writer = fork();
+
+	assert_true(writer >= 0);
+	if (!writer) {
+		close(ends[0]);
+		_exit(write(ends[1], stream, size) < 0);
+	}
+	close(ends[1]);
+	snprintf(name, sizeof(name), "/dev/fd/%d", ends[0]);
+
+	const struct reading *reading = READ(name);
+
+	close(ends[0]);
+	waitpid(writer, NULL, 0);
+	return reading;
+}
+
+static void
+a_pipe_may_hold_long_chunks_before_its_samples(void **state)
+{
+	static const struct {
+		int format;
+		size_t at;
+		const char *header;
+		size_t len;
+	} cases[] = {
+		{ SF_FORMAT_WAV, 12, "4A554E4B 400D0300", 200000 },
+		{ SF_FORMAT_WAV, 36, "69584D4C 3F0D0300", 200000 }, /* padded */
+		{ SF_FORMAT_WAV, 36, "4A554E4B C0FF0100", 131008 },
+		{ SF_FORMAT_WAV, 36, "4A554E4B 10270000", 10000 },
+		{ SF_FORMAT_WAV | SF_ENDIAN_BIG, 36, "4A554E4B 00030D40", 200000 },
+		{ SF_FORMAT_RF64, 48, "4A554E4B 400D0300", 200000 },
+		{ SF_FORMAT_W64, 40, "6A756E6B F3ACD311 8CD100C0 4F8EDB8A 550D0300 00000000",
+		  200000 },
+		{ SF_FORMAT_FLAC, 42, "01 030D40", 200000 },
+	};
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+		const char *path = write_sound("piped", cases[i].format | SF_FORMAT_PCM_16, 1);
+		const struct reading *reading =
+			read_piped(path, cases[i].at, cases[i].header, cases[i].len);
+
+		assert_error(reading, "");
+		assert_int_equal(reading->numbers, COUNT);
+		assert_pattern(reading, 0, 1);
+	}
+	/* A chunk that outlasts the stream. */
+	assert_error(read_piped(write_sound("piped", SF_FORMAT_WAV | SF_FORMAT_PCM_16, 1), 36,
+				"4A554E4B 00000070", 0),
+		     "header is damaged");
 }
 
 static void
@@ -366,6 +439,7 @@ main(void)
 		cmocka_unit_test(a_channel_of_a_sound_file_can_be_chosen),
 		cmocka_unit_test(a_wav_header_that_lies_loses_no_sample),
 		cmocka_unit_test(unknown_wav_chunks_are_skipped),
+		cmocka_unit_test(a_pipe_may_hold_long_chunks_before_its_samples),
 		cmocka_unit_test(raw_formats_need_a_rate_and_whole_samples),
 		cmocka_unit_test(sigmf_gives_every_datatype),
 		cmocka_unit_test(sigrok_joins_chunks_in_numeric_order),

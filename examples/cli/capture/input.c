@@ -114,3 +114,18 @@ input_seek(struct input *input, uint64_t offset)
 	input->at = input->len = 0;
 	return true;
 }
+
+void
+input_cut_out(struct input *input, size_t keep, uint64_t len)
+{
+	size_t there;
+
+	while (len && (there = input_fill(input, keep + 1)) > keep) {
+		uint8_t *gap = input->window + input->at + keep;
+		size_t part = there - keep < len ? there - keep : (size_t)len;
+
+		memmove(gap, gap + part, there - keep - part);
+		input->len -= part;
+		len -= part;
+	}
+}

@@ -35,6 +35,8 @@ void input_align(struct input *input);
 size_t input_read(struct input *input, void *data, size_t len);
 /* In a pipe, only within the window. */
 bool input_seek(struct input *input, uint64_t offset);
+/* Make it as if a pipe had not held the `len` bytes that follow the next `keep`. */
+void input_cut_out(struct input *input, size_t keep, uint64_t len);
 
 static inline const uint8_t *
 input_data(const struct input *input)

@@ -14,6 +14,8 @@
  * long, it gives the length in the header, and a truncation can be seen.
  */
 #define ENDLESS (INT64_C(1) << 60)
+/* A stream of unknown length claims more samples than any file can hold. */
+#define UNKNOWN_COUNT (ENDLESS >> 10)
 
 /* Programs that write WAV to a pipe put a size near one of these into the header. */
 #define UNKNOWN_SIZE_SIGNED UINT64_C(0x7FFF0000)
@@ -22,6 +24,20 @@
 
 #define CHUNK_HEADER_LEN 8
 #define CHUNK_ID_LEN 4
+/* What is kept of the chunks ahead of a pipe's samples. */
+#define PIPED_HEADER_MAX (INPUT_WINDOW / 4)
+
+/* A chunk is an ID, a size and a padded body. Wave64's IDs begin with the same four letters. */
+static const struct container {
+	char magic[CHUNK_ID_LEN + 1];
+	size_t id_len, size_len, alignment;
+	bool big_endian, size_counts_header;
+} containers[] = {
+	{ "RIFF", 4, 4, 2 },
+	{ "RF64", 4, 4, 2 },
+	{ "RIFX", 4, 4, 2, .big_endian = true },
+	{ "riff", 16, 8, 8, .size_counts_header = true },
+};
 
 struct sound {
 	SNDFILE *file;
@@ -123,6 +139,52 @@ start_plain(struct capture *capture, struct sound *sound, const struct pcm_encod
 }
 
 static bool
+is_chunk_id(const uint8_t *id)
+{
+	for (size_t i = 0; i < CHUNK_ID_LEN; i++)
+		if (!isprint(id[i]))
+			return false;
+	return true;
+}
+
+/* With its header and padding. */
+static uint64_t
+chunk_len(const struct container *container, const uint8_t *chunk)
+{
+	uint64_t len = little_endian(chunk + container->id_len, container->size_len);
+
+	if (container->big_endian)
+		len = __builtin_bswap32((uint32_t)len);
+	if (!container->size_counts_header)
+		len += container->id_len + container->size_len;
+	return len + -len % container->alignment;
+}
+
+/*
+ * libsndfile seeks to and fro in a header, which a pipe allows only within the window. It is not
+ * shown the pictures, notes and padding that would not fit.
+ */
+static void
+drop_long_chunks(struct input *input, const struct container *container)
+{
+	size_t header = container->id_len + container->size_len;
+	size_t at = header + container->id_len;
+
+	while (at < 2 * PIPED_HEADER_MAX && input_fill(input, at + header) >= at + header) {
+		const uint8_t *chunk = input_data(input) + at;
+		uint64_t len = chunk_len(container, chunk);
+		size_t room = memcmp(chunk, "fmt ", CHUNK_ID_LEN) ? PIPED_HEADER_MAX : INPUT_WINDOW;
+
+		if (!is_chunk_id(chunk) || !memcmp(chunk, "data", CHUNK_ID_LEN) || len < header)
+			return;
+		if (len < room && at + len < room)
+			at += (size_t)len;
+		else
+			input_cut_out(input, at, len);
+	}
+}
+
+static bool
 sound_open(struct capture *capture)
 {
 	static SF_VIRTUAL_IO io = { io_length, io_seek, io_read, NULL, io_tell };
@@ -133,6 +195,10 @@ sound_open(struct capture *capture)
 	if (!input_fill(input, 1))
 		return input->error ? capture_cut_short(capture, "")
 				    : capture_fail(capture, "the file is empty");
+	for (size_t i = 0; capture->live && i < ARRAY_LEN(containers); i++)
+		if (input_fill(input, CHUNK_ID_LEN) >= CHUNK_ID_LEN &&
+		    !memcmp(input_data(input), containers[i].magic, CHUNK_ID_LEN))
+			drop_long_chunks(input, &containers[i]);
 	sound->input = input;
 	sound->length =
 		capture->live || input_data(input)[0] == 'R' ? ENDLESS : (sf_count_t)input->size;
@@ -161,10 +227,8 @@ samples_follow(struct input *input)
 
 	const uint8_t *header = input_data(input) + (pad && !input_data(input)[0]);
 
-	for (size_t i = 0; i < CHUNK_ID_LEN; i++)
-		if (!isprint(header[i]))
-			return true;
-	return input->seekable && little_endian(header + CHUNK_ID_LEN, 4) > input->size;
+	return !is_chunk_id(header) ||
+	       (input->seekable && little_endian(header + CHUNK_ID_LEN, 4) > input->size);
 }
 
 /* A recorder that is killed leaves too small a length in the header: read on, and then say so. */
@@ -195,8 +259,7 @@ read_coded(struct capture *capture, struct sound *sound, struct piece *piece)
 	if (!sf_error(sound->file))
 		got = sf_readf_float(sound->file, samples, (sf_count_t)(PIECE_SAMPLES / channels));
 	if (got <= 0) {
-		/* A stream of unknown length claims more samples than any file can hold. */
-		if (sound->decoded < sound->info.frames && sound->info.frames < ENDLESS)
+		if (sound->decoded < sound->info.frames && sound->info.frames < UNKNOWN_COUNT)
 			return capture_fail(capture,
 					    "the file is cut short or damaged after %" PRId64
 					    " of its %" PRId64 " samples",
