@@ -2,7 +2,6 @@
 #include "frame/em4100.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "wave/lf/envelope.h"
 
@@ -15,8 +14,8 @@ struct heard {
 };
 
 struct em4100 {
+	struct emt_lf_envelope envelope; /* first */
 	struct emt_outlet *outlet;
-	struct emt_lf_envelope envelope;
 	struct emt_em4100_decoder decoder;
 	/*
 	 * A few IDs read as another in the other polarity. An inverted frame waits, and gives way
@@ -88,28 +87,15 @@ take_pause(void *context, double position)
 	emt_em4100_decode_end(&((struct em4100 *)context)->decoder);
 }
 
-static void
-destroy(void *context)
-{
-	struct em4100 *state = context;
-
-	emt_lf_envelope_release(&state->envelope);
-	free(state);
-}
-
 static void *
 create(const struct emt_input *input, struct emt_outlet *outlet)
 {
 	static const struct emt_lf_code code = { EMT_EM4100_BIT / 2, EMT_EM4100_RATES, 4,
 						 take_level, take_pause };
-	struct em4100 *state = calloc(1, sizeof(*state));
+	struct em4100 *state = emt_lf_state_new(sizeof(*state), input, &code, NULL);
 
 	if (!state)
 		return NULL;
-	if (!emt_lf_envelope_init(&state->envelope, input, &code, NULL, state)) {
-		destroy(state);
-		return NULL;
-	}
 	state->outlet = outlet;
 	emt_em4100_decoder_init(&state->decoder, take_symbol, state);
 	return state;
@@ -149,7 +135,7 @@ const struct emt_demodulator emt_em4100_demodulator = {
 	.min_rate = EMT_LF_MIN_RATE,
 	.logic = true,
 	.create = create,
-	.destroy = destroy,
+	.destroy = emt_lf_state_free,
 	.push = push,
 	.finish = finish,
 };

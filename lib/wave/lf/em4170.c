@@ -3,7 +3,6 @@
  * and other tags can spell them: a symbol is believed only for the company that it keeps.
  */
 #include <math.h>
-#include <stdlib.h>
 
 #include "core/util.h"
 #include "wave/lf/requests.h"
@@ -23,8 +22,8 @@ struct heard {
 };
 
 struct em4170 {
+	struct emt_lf_envelope envelope; /* first */
 	struct emt_outlet *outlet;
-	struct emt_lf_envelope envelope;
 	struct emt_lf_requests requests;
 	struct emt_em4170_decoder decoder;
 
@@ -225,23 +224,18 @@ destroy(void *context)
 {
 	struct em4170 *state = context;
 
-	emt_lf_envelope_release(&state->envelope);
 	emtag_wipe(&state->requests, sizeof(state->requests));
-	free(state);
+	emt_lf_state_free(state);
 }
 
 static void *
 create(const struct emt_input *input, struct emt_outlet *outlet)
 {
 	static const struct emt_lf_code code = { EMT_EM4170_BIT / 2, 1, 6, take_level, take_pause };
-	struct em4170 *state = calloc(1, sizeof(*state));
+	struct em4170 *state = emt_lf_state_new(sizeof(*state), input, &code, preview);
 
 	if (!state)
 		return NULL;
-	if (!emt_lf_envelope_init(&state->envelope, input, &code, preview, state)) {
-		destroy(state);
-		return NULL;
-	}
 	state->outlet = outlet;
 	state->believed_end = -INFINITY;
 	emt_lf_requests_init(&state->requests);

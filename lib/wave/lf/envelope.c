@@ -26,20 +26,22 @@ struct thresholds {
 	float lower, upper;
 };
 
-bool
-emt_lf_envelope_init(struct emt_lf_envelope *envelope, const struct emt_input *input,
-		     const struct emt_lf_code *code, emt_lf_preview_fn *preview, void *context)
+void *
+emt_lf_state_new(size_t size, const struct emt_input *input, const struct emt_lf_code *code,
+		 emt_lf_preview_fn *preview)
 {
+	struct emt_lf_envelope *envelope = calloc(1, size);
 	size_t factor = (size_t)MAX(1, input->rate / EMT_LF_CARRIER_HZ);
 	double period = input->rate / (double)factor / EMT_LF_CARRIER_HZ;
 	size_t hop = (size_t)(EMT_LF_HOP * period);
 
+	if (!envelope)
+		return NULL;
 	*envelope = (struct emt_lf_envelope){
 		.period = period,
 		.hop = hop,
 		.sliced = -2 * (int64_t)hop,
 		.preview = preview,
-		.context = context,
 		.width = (size_t)MAX(1, lround(SMOOTHING * period)),
 		.samples = calloc(HOPS * hop, sizeof(float)),
 		.muted = calloc(HOPS * hop, sizeof(bool)),
@@ -47,21 +49,25 @@ emt_lf_envelope_init(struct emt_lf_envelope *envelope, const struct emt_input *i
 		.state = EMT_LF_MUTED,
 	};
 	if (!emt_decimator_init(&envelope->decimator, input, factor) || !envelope->samples ||
-	    !envelope->muted || !envelope->unsettled)
-		return false;
+	    !envelope->muted || !envelope->unsettled) {
+		emt_lf_state_free(envelope);
+		return NULL;
+	}
 	memset(envelope->muted, true, (HOPS - 1) * hop);
-	emt_lf_clock_init(&envelope->clock, period, input->link.carrier_hz, code, context);
-	return true;
+	emt_lf_clock_init(&envelope->clock, period, input->link.carrier_hz, code, envelope);
+	return envelope;
 }
 
 void
-emt_lf_envelope_release(struct emt_lf_envelope *envelope)
+emt_lf_state_free(void *state)
 {
+	struct emt_lf_envelope *envelope = state;
+
 	emt_decimator_release(&envelope->decimator);
 	free(envelope->samples);
 	free(envelope->muted);
 	free(envelope->unsettled);
-	*envelope = (struct emt_lf_envelope){ 0 };
+	free(envelope);
 }
 
 /* The position of `samples[index]`. */
@@ -190,7 +196,7 @@ take_hop(struct emt_lf_envelope *envelope)
 	size_t hop = envelope->hop, kept = (HOPS - 1) * hop;
 
 	if (envelope->preview)
-		envelope->preview(envelope->context, envelope->samples + kept, envelope->filled,
+		envelope->preview(envelope, envelope->samples + kept, envelope->filled,
 				  position_of(envelope, (double)kept));
 	memset(envelope->muted + kept + envelope->filled, true, hop - envelope->filled);
 	if (envelope->sliced >= 0)

@@ -22,7 +22,6 @@ struct emt_lf_envelope {
 	int64_t sliced; /* the position up to which levels are out */
 
 	emt_lf_preview_fn *preview;
-	void *context;
 	struct emt_decimator decimator;
 	float recent[16]; /* the samples being smoothed */
 	size_t width;
@@ -38,11 +37,14 @@ struct emt_lf_envelope {
 	} sums[EMT_LF_HOPS_KEPT][2];
 };
 
-/* `preview` may be NULL. False when out of memory. */
-bool emt_lf_envelope_init(struct emt_lf_envelope *envelope, const struct emt_input *input,
-			  const struct emt_lf_code *code, emt_lf_preview_fn *preview,
-			  void *context);
-void emt_lf_envelope_release(struct emt_lf_envelope *envelope);
+/*
+ * A demodulator's state of `size` bytes, which begins with its envelope and is otherwise zero. It
+ * is the context of all callbacks; `preview` may be NULL. NULL when out of memory.
+ */
+void *emt_lf_state_new(size_t size, const struct emt_input *input, const struct emt_lf_code *code,
+		       emt_lf_preview_fn *preview);
+void emt_lf_state_free(void *state);
+
 void emt_lf_envelope_push(struct emt_lf_envelope *envelope, const struct emt_block *block);
 void emt_lf_envelope_finish(struct emt_lf_envelope *envelope);
 
