@@ -718,6 +718,91 @@ a_frame_past_the_limit_is_cut_there(void **state)
 	decoded_free(&decoded);
 }
 
+/* With a Q of 38, the edges of a fast mark take a good part of it. */
+static void
+fast_replies_are_read_behind_a_narrow_antenna(void **state)
+{
+	(void)state;
+	for (size_t i = 0; i < 64; i++) {
+		uint32_t mode = i % 2 ? FAST : FAST | DUAL;
+		struct hf_air air = hf_air_new(30000);
+
+		air.length = hf_air_reply(&air, LEAD + i / 2, mode, BLOCK_REPLY, 0.1) + 500;
+
+		struct recording recording =
+			hf_air_record(&air, i % 4 < 2 ? RATE : 3e6, 1.5 * ANTENNA, 0.002, i);
+		struct decoded decoded = decode_recording(&recording, EMTAG_PROTOCOL_ISO15693, 0);
+
+		assert_int_equal(decoded.count, 1);
+		assert_frame(&decoded.frames[0], EMTAG_FROM_TAG, mode, BLOCK_REPLY);
+		decoded_free(&decoded);
+		recording_free(&recording);
+		hf_air_free(&air);
+	}
+}
+
+static void
+replies_may_follow_each_other_closely(void **state)
+{
+	(void)state;
+	for (size_t i = 0; i < ARRAY_LEN(modes); i++) {
+		struct hf_air air = hf_air_new(160000);
+		size_t at = hf_air_reply(&air, LEAD, DUAL | LOW, DONE, 0.05) + T2;
+		size_t end = hf_air_reply(&air, at, modes[i], DONE, 0.05);
+		struct decoded decoded = overhear(&air, end + 500, RATE, 0.002);
+
+		assert_int_equal(decoded.count, 2);
+		assert_frame(&decoded.frames[0], EMTAG_FROM_TAG, DUAL | LOW, DONE);
+		assert_frame(&decoded.frames[1], EMTAG_FROM_TAG, modes[i], DONE);
+		decoded_free(&decoded);
+	}
+}
+
+/* Its data can look like the SOF of another mode. */
+static void
+a_recording_may_begin_within_a_reply(void **state)
+{
+	struct hf_air air = hf_air_new(60000);
+
+	(void)state;
+	hf_air_reply(&air, LEAD, 0, UID_REPLY, -0.3);
+
+	struct recording whole = hf_air_record(&air, RATE, ANTENNA, 0.002, 1);
+
+	for (size_t cut = 800; cut < 6000; cut += 53) {
+		struct recording rest = { whole.format, RATE, (float *)whole.samples + cut,
+					  whole.count - cut };
+		struct decoded decoded = decode_with(
+			&rest,
+			(struct emtag_decoder_config){ .protocol = EMTAG_PROTOCOL_ISO15693 });
+
+		assert_int_equal(decoded.count, 0);
+		decoded_free(&decoded);
+	}
+	recording_free(&whole);
+	hf_air_free(&air);
+}
+
+/* Two dips or two peaks, seven slots apart, as FeliCa has now and then. */
+static void
+a_false_sof_does_not_swallow_a_request(void **state)
+{
+	(void)state;
+	for (size_t i = 0; i < 16; i++) {
+		struct hf_air air = hf_air_new(50000);
+		size_t end = hf_air_request(&air, 20000 + 32 * i, 0, INVENTORY);
+
+		for (size_t t = LEAD; t < LEAD + 128; t++)
+			air.field[t] = air.field[t + 7 * 128] = i % 2 ? 0.9F : 1.1F;
+
+		struct decoded decoded = overhear(&air, end + 500, RATE, 0.002);
+
+		assert_int_equal(decoded.count, 1);
+		assert_frame(&decoded.frames[0], EMTAG_FROM_READER, 0, INVENTORY);
+		decoded_free(&decoded);
+	}
+}
+
 int
 main(void)
 {
@@ -747,6 +832,10 @@ main(void)
 		cmocka_unit_test(a_collision_survives_the_round_trip),
 		cmocka_unit_test(nothing_is_found_ahead_of_a_reply),
 		cmocka_unit_test(a_frame_past_the_limit_is_cut_there),
+		cmocka_unit_test(fast_replies_are_read_behind_a_narrow_antenna),
+		cmocka_unit_test(replies_may_follow_each_other_closely),
+		cmocka_unit_test(a_recording_may_begin_within_a_reply),
+		cmocka_unit_test(a_false_sof_does_not_swallow_a_request),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

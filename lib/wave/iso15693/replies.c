@@ -35,6 +35,11 @@
 #define STRONG_POWER 2.0
 #define FAINT_BITS_MIN 48
 
+/* Of a mark's power. Any stretch of a reply has more, and the idle carrier before it less. */
+#define IDLE_SHARE 0.25
+#define IDLE_CELLS 96
+#define IDLE_CELLS_MIN 24
+
 /*
  * A bit has collided if its lower level is this share of its higher, and clear of the noise.
  * Frames with a CRC differ in four bits or more. A weak tag under one that reads well is passed
@@ -42,6 +47,7 @@
  */
 #define COLLIDED_SHARE 0.2
 #define MASKED_SHARE 0.35
+#define SMEARED_SHARE 0.45 /* where a mark leaks into the space beside it */
 #define COLLIDED_SIGMAS 4.0
 #define COLLIDED_BITS_MIN 3
 
@@ -105,6 +111,26 @@ measure_phase(const struct emt_cells *cells, const struct emt_sof *sof, double s
 	return remainder(angle, 2 * M_PI) * 180 / M_PI;
 }
 
+/* Whether the power has risen at `start`: manyfold, or by as much as the bits add to noise. */
+static bool
+follows_idle(const struct emt_cells *cells, const struct emt_sof *sof, double start)
+{
+	double span = MIN(IDLE_CELLS, start - 2 - EMT_FIRST_CELL);
+
+	if (span < IDLE_CELLS_MIN)
+		return false;
+
+	double part = MIN(span, IDLE_CELLS / 2.0);
+	double early = emt_cells_power(cells, start - 1 - span, part);
+	double late = emt_cells_power(cells, start - 1 - part, part);
+	double own = emt_cells_power(cells, start, IDLE_CELLS);
+
+	/* A step of the carrier may spoil one half. */
+	return MIN(early, late) < IDLE_SHARE * own ||
+	       (span == IDLE_CELLS &&
+		(early + late) / 2 < own - IDLE_SHARE * sof->high * sof->high);
+}
+
 static void
 begin_frame(struct emt_replies *replies, const struct emt_sof *sof)
 {
@@ -131,6 +157,7 @@ begin_frame(struct emt_replies *replies, const struct emt_sof *sof)
 	replies->in_frame = true;
 	replies->start = start;
 	replies->strong = sof->high * sof->high > STRONG_POWER * sof->noise;
+	replies->after_idle = follows_idle(cells, sof, start);
 	replies->silence = 0;
 	replies->loud_level = LOUD_RATIO * sof->high;
 	replies->loud_bits = 0;
@@ -154,9 +181,9 @@ distance(const struct emt_soft_bit *bit, double zero, double one)
 	       (bit->level[1] - one) * (bit->level[1] - one);
 }
 
-/* How badly the bits from `first` on fit data up to the ending, then its EOF, then silence. */
+/* How badly the bits after the ending fit its EOF, and then silence. */
 static double
-misfit(const struct emt_replies *replies, size_t first, struct ending ending)
+misfit(const struct emt_replies *replies, struct ending ending)
 {
 	/* 0, then three marks and three spaces, taken in pairs as if they were bits. */
 	static const double single[EOF_BITS][2] = { { 1, 0 }, { 1, 1 }, { 1, 0 }, { 0, 0 } };
@@ -167,12 +194,10 @@ misfit(const struct emt_replies *replies, size_t first, struct ending ending)
 	double sum = 0;
 
 	silent = MIN(silent, 0);
-	for (size_t i = first; i < replies->count; i++) {
+	for (size_t i = ending.bits; i < replies->count; i++) {
 		const struct emt_soft_bit *bit = &replies->bits[i];
 
-		if (i < ending.bits)
-			sum += distance(bit, !bit->value, bit->value);
-		else if (ending.has_eof && i < ending.bits + EOF_BITS)
+		if (ending.has_eof && i < ending.bits + EOF_BITS)
 			sum += distance(bit, eof[i - ending.bits][0], eof[i - ending.bits][1]);
 		else
 			sum += distance(bit, silent, silent);
@@ -189,13 +214,19 @@ find_ending(const struct emt_replies *replies)
 	double variance = sigma * sigma + 0.01;
 	struct ending best = { 0 };
 	double least = INFINITY;
+	double as_data = 0;
 
 	for (size_t bits = first; bits <= replies->count; bits++) {
+		if (bits > first) {
+			const struct emt_soft_bit *last = &replies->bits[bits - 1];
+
+			as_data += distance(last, !last->value, last->value);
+		}
 		for (int has_eof = 0; has_eof <= (bits + EOF_BITS - 1 <= replies->count);
 		     has_eof++) {
 			struct ending ending = { bits, has_eof };
 			double odds = has_eof ? EOF_ODDS + (bits % 8 ? 0 : WHOLE_BYTES_ODDS) : 0;
-			double cost = misfit(replies, first, ending) - odds * variance;
+			double cost = as_data + misfit(replies, ending) - odds * variance;
 
 			if (cost < least) {
 				least = cost;
@@ -211,7 +242,9 @@ static size_t
 find_collision(const struct emt_replies *replies, size_t bits, bool reads_well)
 {
 	double floor = COLLIDED_SIGMAS * level_sigma(&replies->slicer);
-	double telling = reads_well ? MASKED_SHARE : COLLIDED_SHARE;
+	const struct emt_reply_shape *shape = &replies->slicer.sof.shape;
+	bool smeared = emt_has_short_marks(shape) && !shape->dual;
+	double telling = !reads_well ? COLLIDED_SHARE : smeared ? SMEARED_SHARE : MASKED_SHARE;
 	size_t first = bits;
 	size_t count = 0;
 
@@ -236,8 +269,24 @@ is_distinct(const struct emt_replies *replies, size_t bits)
 
 	for (const struct emt_soft_bit *bit = replies->bits; bit < replies->bits + bits; bit++)
 		margins += bit->level[bit->value] - bit->level[!bit->value];
-	return (bits >= FAINT_BITS_MIN || replies->strong) &&
+	return replies->after_idle && (bits >= FAINT_BITS_MIN || replies->strong) &&
 	       margins > DISTINCT_SIGMAS * level_sigma(&replies->slicer) * (double)bits;
+}
+
+static bool
+is_whole(struct ending ending)
+{
+	return ending.has_eof && ending.bits % 8 == 0;
+}
+
+/* Sets the data, and tells whether it is a frame with a good CRC. */
+static bool
+collect(struct emt_replies *replies, struct ending ending)
+{
+	memset(replies->data, 0, emt_bytes_for(ending.bits));
+	for (size_t i = 0; i < ending.bits; i++)
+		replies->data[i / 8] |= (uint8_t)(replies->bits[i].value << i % 8);
+	return is_whole(ending) && emt_crc_iso13239_ok(replies->data, ending.bits / 8);
 }
 
 static void
@@ -245,13 +294,7 @@ report(struct emt_replies *replies, struct ending ending, double end)
 {
 	struct emtag_frame *frame = &replies->frame;
 	struct emtag_link link = { .flags = replies->slicer.sof.shape.flags };
-	bool whole = ending.has_eof && ending.bits % 8 == 0;
-
-	memset(replies->data, 0, emt_bytes_for(ending.bits));
-	for (size_t i = 0; i < ending.bits; i++)
-		replies->data[i / 8] |= (uint8_t)(replies->bits[i].value << i % 8);
-
-	bool ok = whole && emt_crc_iso13239_ok(replies->data, ending.bits / 8);
+	bool ok = collect(replies, ending);
 
 	if (!ok && !is_distinct(replies, ending.bits))
 		return;
@@ -268,7 +311,7 @@ report(struct emt_replies *replies, struct ending ending, double end)
 	frame->link = &link;
 	frame->end = emt_cells_sample(replies->cells, end);
 	emt_emit(replies->outlet, frame,
-		 ok || (whole && replies->strong && ending.bits >= SHORTEST_REPLY_BITS &&
+		 ok || (is_whole(ending) && replies->strong && ending.bits >= SHORTEST_REPLY_BITS &&
 			collision >= FLAGS_BITS));
 	frame->link = NULL;
 }
@@ -283,7 +326,7 @@ end_frame(struct emt_replies *replies)
 
 	if (ending.has_eof)
 		end += slicer->period + shape->long_mark + shape->long_space;
-	if (ending.bits >= (ending.has_eof && ending.bits % 8 == 0 ? 8 : BROKEN_BITS_MIN))
+	if (ending.bits >= (is_whole(ending) ? 8 : BROKEN_BITS_MIN))
 		report(replies, ending, end);
 	replies->in_frame = false;
 	end = MAX(MAX(end, slicer->time - EMT_SOF_LOOKBACK), replies->search.examined);
@@ -300,6 +343,19 @@ reader_resumes(const struct emt_replies *replies)
 
 	return replies->silence > SILENT_LEVEL / 2 &&
 	       emt_cells_next_salient(replies->cells, from, to) < to;
+}
+
+/* Nor must the next reply, where the request was not recorded: the first silent bit has to do. */
+static bool
+is_complete(struct emt_replies *replies)
+{
+	if (!replies->slicer.sof.shape.dual || replies->silence <= SILENT_LEVEL / 2 ||
+	    replies->count % 8 != EOF_BITS + 1)
+		return false;
+
+	struct ending ending = find_ending(replies);
+
+	return is_whole(ending) && collect(replies, ending);
 }
 
 static void
@@ -329,7 +385,7 @@ follow_frame(struct emt_replies *replies)
 	while (replies->silence < SILENCE_LIMIT && replies->count < EMT_SOFT_BITS_MAX) {
 		if (slicer->time + 2 * slicer->period >= (double)replies->cells->end)
 			return false;
-		if (reader_resumes(replies))
+		if (reader_resumes(replies) || is_complete(replies))
 			break;
 		take_bit(replies);
 	}

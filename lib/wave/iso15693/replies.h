@@ -17,6 +17,7 @@ struct emt_replies {
 	struct emtag_frame frame; /* what the SOF tells of it */
 	double start;
 	bool strong;
+	bool after_idle; /* else the SOF may be mere data of a reply under way */
 	struct emt_slicer slicer;
 	double silence;
 	double loud_level; /* above this, a bit is not of the tag that sent the SOF */

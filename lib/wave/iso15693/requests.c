@@ -168,6 +168,21 @@ symbol_start(const struct emt_requests *requests, const struct emt_iso15693_requ
 	       (int64_t)(requests->bits / code->symbol_bits) * code->symbol_slots;
 }
 
+/*
+ * Nearly any pause fits a symbol of 1-of-256, so a false or broken frame takes the first of the
+ * next SOF for one, and only stumbles over the second. Give the first one back.
+ */
+static void
+break_frame(struct emt_requests *requests, double time)
+{
+	if (requests->flags & EMTAG_LINK_1_OF_256 && requests->bits &&
+	    time - requests->last_time < EMT_ISO15693_SOF_SLOTS * SLOT) {
+		requests->bits -= 8;
+		requests->cursor = (int64_t)requests->last_time - SLOT / 2;
+	}
+	end_frame(requests, false);
+}
+
 /* A pause in a frame is the next symbol, the EOF, or a breach of the code. */
 static void
 take_pause(struct emt_requests *requests, int64_t peak)
@@ -184,7 +199,7 @@ take_pause(struct emt_requests *requests, int64_t peak)
 	if (slot < 0 || slot >= code.symbol_slots ||
 	    fabs(place - (double)slot) > SLOT_TOLERANCE + CLOCK_TOLERANCE * elapsed ||
 	    (!is_eof && requests->bits == 8 * sizeof(requests->data))) {
-		end_frame(requests, false);
+		break_frame(requests, time);
 		return;
 	}
 	note_pause(requests, peak, time, start + slot);
@@ -211,15 +226,18 @@ follow_frame(struct emt_requests *requests, int64_t limit)
 	int64_t overdue = (int64_t)(requests->last_time + (double)slots_left * requests->slot) + 1;
 	double sign = copysign(1, requests->depth);
 	double threshold = PAUSE_SHARE * fabs(requests->depth);
+	/* A far deeper pause the other way up shows that this frame was a false one. */
+	double contrary = -fabs(requests->depth) / PAUSE_SHARE;
 	int64_t stop = MIN(limit, overdue);
 	int64_t time = requests->cursor;
 
-	while (time < stop && dip_at(requests->cells, time, sign) <= threshold)
+	while (time < stop && dip_at(requests->cells, time, sign) <= threshold &&
+	       dip_at(requests->cells, time, sign) >= contrary)
 		time++;
 	requests->cursor = time;
-	if (time < stop)
+	if (time < stop && dip_at(requests->cells, time, sign) > threshold)
 		take_pause(requests, deepest(requests->cells, time, time + SLOT - 1, sign));
-	else if (time >= overdue)
+	else if (time < stop || time >= overdue)
 		end_frame(requests, false);
 }
 

@@ -38,6 +38,8 @@
 #define LATECOMER_MARGIN 1.3
 /* With two subcarriers, fc/28 has at least this share of the contrast of fc/32. */
 #define SECOND_TONE_SHARE 0.4
+/* Short bursts of fc/32 leak into it, which counts where a narrow antenna has weakened it. */
+#define SHORT_SECOND_TONE_SHARE 0.2
 
 /* The idle carrier before a reply, which t1 guarantees. */
 #define IDLE_CELLS 96
@@ -45,6 +47,7 @@
 #define IDLE_MARGIN 1.6
 /* Edges and collisions leave up to this share of a mark's power unexplained. */
 #define DISTORTION_MAX 0.35
+#define SHORT_MARK_DISTORTION_MAX 0.7
 
 /* Each comes with one subcarrier and with two. */
 static const uint32_t rates[] = { 0, EMTAG_LINK_LOW_RATE, EMTAG_LINK_FAST,
@@ -256,22 +259,25 @@ refine(const struct emt_cells *cells, struct candidate *candidate)
 	}
 }
 
-/* The strength of fc/28 in the SOF's spaces, and its contrast with the marks. */
+/* Sets the balance. Returns the contrast of fc/28 between the SOF's spaces and its marks. */
 static double
-second_contrast(const struct emt_cells *cells, const struct emt_sof *sof, double *spaces)
+weigh_second_tone(const struct emt_cells *cells, struct candidate *candidate)
 {
+	struct emt_sof *sof = &candidate->sof;
 	const struct emt_reply_shape *shape = &sof->shape;
+	double spaces = 0;
 	double marks = 0;
 
-	*spaces = 0;
 	for (int i = 0; i < LONG_MARK_CHIPS; i++) {
 		double space = i ? sof->time - i * shape->space : sof->time + shape->long_mark;
 
-		*spaces += second_tone(cells, space, shape->space) / LONG_MARK_CHIPS;
+		spaces += second_tone(cells, space, shape->space) / LONG_MARK_CHIPS;
 		marks += second_tone(cells, sof->time + i * shape->mark, shape->mark) /
 			 LONG_MARK_CHIPS;
 	}
-	return (*spaces - marks) / shape->clarity;
+	if (spaces > marks)
+		sof->balance = candidate->outline.marks / spaces;
+	return (spaces - marks) / shape->clarity;
 }
 
 /* What is left of the bits once their subcarriers are taken out: noise, or another signal. */
@@ -333,6 +339,7 @@ explains_signal(const struct emt_cells *cells, struct emt_sof *sof)
 	double span = MIN(IDLE_CELLS, idle_to - (EMT_FIRST_CELL + 1));
 	double floor = EMT_AMPLITUDE_MIN * emt_cells_mean(cells, sof->time, shape->long_mark);
 	double residual = residual_power(cells, sof);
+	double distortion = emt_has_short_marks(shape) ? SHORT_MARK_DISTORTION_MAX : DISTORTION_MAX;
 	double idle = residual;
 	double share = 1;
 
@@ -346,7 +353,7 @@ explains_signal(const struct emt_cells *cells, struct emt_sof *sof)
 	}
 	/* Under a strong tag the residual is mostly its own edges. */
 	sof->noise = share * (IDLE_MARGIN * idle < residual ? idle : residual) + floor * floor;
-	return residual < IDLE_MARGIN * idle + DISTORTION_MAX * sof->high * sof->high;
+	return residual < IDLE_MARGIN * idle + distortion * sof->high * sof->high;
 }
 
 static bool
@@ -368,16 +375,12 @@ static bool
 confirm(const struct emt_cells *cells, struct candidate *candidate)
 {
 	struct emt_sof *sof = &candidate->sof;
-	double second = 0;
+	double share =
+		emt_has_short_marks(&sof->shape) ? SHORT_SECOND_TONE_SHARE : SECOND_TONE_SHARE;
+	double second = sof->shape.dual ? weigh_second_tone(cells, candidate) : 0;
 
-	if (sof->shape.dual) {
-		double spaces;
-
-		second = second_contrast(cells, sof, &spaces);
-		if (second <= SECOND_TONE_SHARE * candidate->sof_contrast)
-			return false;
-		sof->balance = candidate->outline.marks / spaces;
-	}
+	if (sof->shape.dual && second <= share * candidate->sof_contrast)
+		return false;
 	refine(cells, candidate);
 	calibrate(cells, sof);
 	candidate->score += MIN(second, candidate->sof_contrast);

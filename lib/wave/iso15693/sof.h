@@ -41,6 +41,13 @@ bool emt_find_sof(const struct emt_cells *cells, struct emt_sof_search *search,
 void emt_bit_strengths(const struct emt_cells *cells, const struct emt_sof *sof, double time,
 		       double strengths[2]);
 
+/* The fast high rate: a narrow antenna smears its edges over much of a mark. */
+static inline bool
+emt_has_short_marks(const struct emt_reply_shape *shape)
+{
+	return (shape->flags & (EMTAG_LINK_FAST | EMTAG_LINK_LOW_RATE)) == EMTAG_LINK_FAST;
+}
+
 /* Of one part of a mark's amplitude. */
 static inline double
 emt_sof_sigma(const struct emt_sof *sof)
