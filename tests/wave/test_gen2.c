@@ -594,6 +594,71 @@ frames_that_cannot_be_played(void **state)
 	emtag_synth_free(synth);
 }
 
+static void
+the_reader_may_hop_after_a_reply(void **state)
+{
+	struct emtag_synth_config config = iq_at(1e6);
+	uint64_t random = 11;
+
+	(void)state;
+	for (size_t i = 0; i < 12; i++) {
+		struct gen2_round round;
+
+		gen2_round(&round, &quick, &random);
+		config.offset_hz = 700 * (double)(i % 3);
+
+		struct recording recording =
+			recording_of(&config, round.frames, ROUND_FRAMES, NULL);
+
+		/* 0.2 ms after the EPC it is off for 1 ms, and then 200 kHz away. */
+		recording.count -= 1800;
+		for (size_t k = 0; k < 6000; k++) {
+			double angle = 2 * M_PI * 0.2 * (double)k, level = k < 1000 ? 0 : 0.5;
+			float iq[] = { (float)(level * cos(angle)), (float)(level * sin(angle)) };
+
+			assert_status(recording_append(&recording, iq, 1), EMTAG_OK);
+		}
+
+		struct decoded decoded = decode_recording(&recording, EMTAG_PROTOCOL_GEN2, 0);
+
+		assert_int_equal(decoded.count, ROUND_FRAMES);
+		assert_non_null(find_frame(&decoded, &round.frames[ROUND_EPC]));
+		decoded_free(&decoded);
+		recording_free(&recording);
+	}
+}
+
+/* In noise it can pass for the arc of a carrier that turns faster, or for a reader's pulses. */
+static void
+a_deep_reply_in_noise(void **state)
+{
+	static const struct emtag_link links[] = {
+		{ .tari_ns = 6250, .blf_hz = 640000, .miller = 4, .flags = EMTAG_LINK_DR_64_3 },
+		{ .tari_ns = 25000, .blf_hz = 40000, .miller = 8 },
+	};
+	uint64_t random = 12;
+
+	(void)state;
+	for (size_t i = 0; i < 48; i++) {
+		bool fast = i % 3;
+		struct emtag_synth_config config = { .format = EMTAG_SAMPLES_CF32,
+						     .rate_hz = fast ? 4.1e6 : 260e3,
+						     .depth = fast ? 0.45 : 0.26,
+						     .phase_deg = fast ? 45 : 0,
+						     .offset_hz = fast ? 1300 : 0,
+						     .clock_error = fast ? 0.1 : 0.03,
+						     .noise = fast ? 0.08 : 0.07,
+						     .seed = i };
+		struct gen2_round round;
+
+		gen2_round(&round, &links[!fast], &random);
+
+		struct decoded decoded = round_trip(&config, round.frames, ROUND_FRAMES, 5);
+
+		decoded_free(&decoded);
+	}
+}
+
 int
 main(void)
 {
@@ -613,6 +678,8 @@ main(void)
 		cmocka_unit_test(replies_with_no_reader_to_be_heard),
 		cmocka_unit_test(type_a_is_not_gen2),
 		cmocka_unit_test(frames_that_cannot_be_played),
+		cmocka_unit_test(the_reader_may_hop_after_a_reply),
+		cmocka_unit_test(a_deep_reply_in_noise),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

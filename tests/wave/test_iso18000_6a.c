@@ -407,6 +407,41 @@ invents_nothing(void **state)
 	}
 }
 
+static void
+dc_is_taken_out_where_the_carrier_turns(void **state)
+{
+	static const double offsets[] = { 5e3, -22e3, 31e3, 100e3 };
+	struct bytes init = bit_string(INIT_ROUND_ALL);
+	uint64_t random = 6;
+
+	(void)state;
+	for (size_t i = 0; i < 3 * ARRAY_LEN(offsets); i++) {
+		struct emtag_synth_config config = { .format = EMTAG_SAMPLES_CF32,
+						     .rate_hz = RATE,
+						     .depth = 0.05,
+						     .phase_deg = 30.0 * (double)i,
+						     .offset_hz = offsets[i / 3],
+						     .dc = 0.4 * (double)(i % 3),
+						     .noise = 0.001 };
+		struct typea_reply reply;
+
+		typea_random_reply(&reply, 160, 40000, &random);
+
+		struct emtag_frame frames[] = { command(&init), reply.frame };
+
+		frames[0].time_ns = 3000000;
+
+		struct recording recording = recording_of(&config, frames, 2, NULL);
+		struct decoded decoded = decode_recording(&recording, PROTOCOL, 0);
+
+		assert_int_equal(decoded.count, 2);
+		assert_true(typea_same_bits(&decoded.frames[0], &frames[0]));
+		assert_reply(&decoded.frames[1], &reply.frame);
+		decoded_free(&decoded);
+		recording_free(&recording);
+	}
+}
+
 int
 main(void)
 {
@@ -420,6 +455,7 @@ main(void)
 		cmocka_unit_test(decodes_what_it_synthesises),
 		cmocka_unit_test(synthesises_b1),
 		cmocka_unit_test(invents_nothing),
+		cmocka_unit_test(dc_is_taken_out_where_the_carrier_turns),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -26,6 +26,8 @@
 
 #define CROWDED 2.5 /* of the pulse before: more than a reply's longest level, less than T2 */
 #define GLITCH 0.4  /* of a pulse's width */
+/* Widths drift where the carrier turns about a small DC offset. */
+#define WIDTH_GAIN 0.125
 
 void
 emt_pie_reader_init(struct emt_pie_reader *reader, double rate, emt_command_fn *fn, void *context)
@@ -123,6 +125,7 @@ take_symbol(struct emt_pie_reader *reader, const struct emt_pulse *pulse)
 		emt_set_bit(command->data, command->bits++, symbol);
 	}
 	command->regular &= is_regular(reader, width_of(pulse), reader->width);
+	reader->width += WIDTH_GAIN * (width_of(pulse) - reader->width);
 	command->end = pulse->rise;
 	return true;
 }

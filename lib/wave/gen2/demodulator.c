@@ -15,6 +15,7 @@
 #define TELLING_RUN 3	/* nor for this many short ones */
 #define TELLING_SNR 10	/* nor dips this deep against its ripple, in power */
 #define SAME_RTCAL 0.05 /* another RTcal means another Query, which was missed */
+#define SAME_DEPTH 0.5	/* of the last command's: less is a reply's, with noise on it */
 #define MEMORY_S 0.2	/* after which another reader or receiver setting may have come */
 #define RUN_UP_S 500e-6 /* in which a pulse finder learns the ripple */
 #define LAG_S 150e-6	/* after which it has told of a pulse */
@@ -43,7 +44,7 @@ struct gen2 {
 	struct emt_recent recent;
 	struct lane lanes[LANES];
 	struct lane *chosen; /* NULL while there is no certain command to go by */
-	double rtcal;	     /* of that command */
+	double rtcal, depth; /* of that command */
 	uint64_t sought;     /* up to here, for an offset */
 	double last_end;     /* of the last command */
 	struct emt_listener listener;
@@ -138,7 +139,8 @@ is_likely(const struct lane *lane, const struct emt_heard_command *command)
 	    is_type_a(command))
 		return false;
 	if (state->chosen)
-		return fabs(command->rtcal / state->rtcal - 1) < SAME_RTCAL;
+		return fabs(command->rtcal / state->rtcal - 1) < SAME_RTCAL &&
+		       command->depth > SAME_DEPTH * state->depth;
 	return command->regular && command->snr > TELLING_SNR && lane == &state->lanes[PLAIN] &&
 	       !(other->in_frame && other->command.start < command->end);
 }
@@ -162,6 +164,7 @@ choose(struct gen2 *state, struct lane *lane, const struct emt_heard_command *co
 		lane = other;
 	state->chosen = lane;
 	state->rtcal = command->rtcal;
+	state->depth = command->depth;
 	state->listener.echo.origin = lane->pulses.origin;
 }
 

@@ -370,7 +370,7 @@ hear(struct emt_listener *listener, bool open)
 	enum outcome outcome = NOTHING;
 	double done = 0;
 
-	emt_echo_settle(&listener->echo);
+	emt_echo_settle(&listener->echo, listener->recent);
 	if (listener->command_end >= 0)
 		outcome = hear_asked_reply(listener, open);
 	if (outcome == UNFINISHED)

@@ -20,6 +20,7 @@
 #define GEN2_HOLD_US 50000 /* a Gen2 reply can pass for one of ours, CRC and all */
 #define ECHO_US 28000	   /* the longest burst, the longest command, and some blocks */
 #define LOCK_STEP_CHIPS 64
+#define DC_GAIN 0.25
 
 /* In windows. */
 enum {
@@ -223,6 +224,8 @@ cut_burst(struct emt_6a_receiver *self)
 	burst->start = cut;
 	burst->windows = LONGEST_REPLY;
 	emt_6a_gate_harden(&self->gate);
+	/* The tone of a DC offset that has changed is an endless burst too. */
+	self->echo.origin_is_exact = false;
 }
 
 static void
@@ -242,6 +245,21 @@ take_window(struct emt_6a_receiver *self, bool active)
 		cut_burst(self);
 }
 
+/* A receiver's DC offset is what a carrier circles. Only while idle: a reply shifts the centre. */
+static void
+follow_dc(struct emt_6a_receiver *self)
+{
+	struct emt_echo *echo = &self->echo;
+	double gain = echo->origin_is_exact ? DC_GAIN : 1;
+
+	if (!echo->circled || self->burst.windows || self->reported > emt_echo_position(echo, 0))
+		return;
+	echo->origin = emt_iq_add(echo->origin,
+				  emt_iq_scale(emt_iq_sub(echo->centre, echo->origin), gain));
+	echo->origin_is_exact = true;
+	self->finder.origin = echo->origin;
+}
+
 /* Hear the carrier up to `limit`. With `last`, it ends there; `flags` are as in read_burst(). */
 static void
 hear(struct emt_6a_receiver *self, double limit, bool last, uint32_t flags)
@@ -253,7 +271,7 @@ hear(struct emt_6a_receiver *self, double limit, bool last, uint32_t flags)
 	if (self->scanned + self->window > limit && !(last && self->burst.windows))
 		return;
 	echo->count = (size_t)MAX(indices(self, 0, limit).to, 0);
-	emt_echo_settle(echo);
+	emt_echo_settle(echo, &self->recent);
 	while (self->scanned + self->window <= emt_echo_position(echo, (double)echo->count) - 1) {
 		double index = emt_echo_index(echo, self->scanned);
 
@@ -261,6 +279,7 @@ hear(struct emt_6a_receiver *self, double limit, bool last, uint32_t flags)
 			    emt_6a_gate_scan(&self->gate, echo, index, self->burst.windows > 0));
 		self->scanned += self->window;
 	}
+	follow_dc(self);
 	if (last)
 		end_burst(self, flags);
 	echo->count = count;

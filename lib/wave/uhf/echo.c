@@ -10,6 +10,10 @@
 #define MIN_CHIP_SAMPLES 5
 #define AT_REST 0.01 /* radians in the whole stretch */
 
+#define BLOCK_S 100e-6	 /* several chips or symbols */
+#define PROBES 16	 /* in each */
+#define SWITCHED_OFF 0.2 /* of the power two blocks before; modulation leaves a half */
+
 bool
 emt_echo_init(struct emt_echo *echo, size_t capacity)
 {
@@ -77,31 +81,107 @@ sample_at(const struct emt_echo *echo, size_t index)
 	return (struct emt_iq){ echo->iq[2 * index], echo->iq[2 * index + 1] };
 }
 
-void
-emt_echo_settle(struct emt_echo *echo)
+/* One of a few samples, at uneven steps that no reply keeps pace with. */
+static size_t
+probe(size_t k, size_t count)
+{
+	return k * (k + PROBES) * count / (2 * PROBES * PROBES);
+}
+
+static double
+block_power(const struct emt_echo *echo, size_t from, size_t block, struct emt_iq origin)
+{
+	double power = 0;
+
+	for (size_t k = 0; k < PROBES; k++)
+		power += emt_iq_power(emt_iq_sub(sample_at(echo, from + probe(k, block)), origin));
+	return power;
+}
+
+/* Real samples, which may be stored as IQ, cannot turn. */
+static bool
+is_real(const struct emt_echo *echo)
+{
+	for (size_t k = 0; k < PROBES && echo->count; k++)
+		if (echo->iq[2 * probe(k, echo->count) + 1] != 0)
+			return false;
+	return true;
+}
+
+/* The first whole block in which the reader has switched off, or else the end. */
+static size_t
+field_end(const struct emt_echo *echo, size_t from, size_t block, struct emt_iq origin)
+{
+	double before[2] = { 0, 0 };
+
+	for (size_t at = from; at + block <= echo->count; at += block) {
+		double power = block_power(echo, at, block, origin);
+
+		if (power < SWITCHED_OFF * before[1])
+			return at;
+		before[1] = before[0];
+		before[0] = power;
+	}
+	return echo->count;
+}
+
+static void
+add_up(struct emt_echo *echo, size_t from, size_t to, struct emt_rotation rotation)
+{
+	struct emt_iq *sums = echo->sums;
+	struct emt_iq sum = sums[from];
+
+	if (fabs(rotation.turn) * (double)(to - from) < AT_REST) {
+		for (size_t k = from; k < to; k++)
+			sums[k + 1] = sum = emt_iq_add(sum, sample_at(echo, k));
+		return;
+	}
+
+	struct emt_iq step = { cos(rotation.turn), -sin(rotation.turn) };
+	struct emt_iq back = { 1, 0 };
+
+	for (size_t k = from; k < to; k++) {
+		struct emt_iq sample = emt_iq_sub(sample_at(echo, k), rotation.centre);
+
+		sums[k + 1] = sum = emt_iq_add(sum, emt_iq_mul(sample, back));
+		back = emt_iq_mul(back, step);
+	}
+}
+
+/* A reader that switches off may come back on another channel, so each spell is measured apart. */
+static void
+add_up_spells(struct emt_echo *echo, double rate)
 {
 	struct emt_iq origin = emt_iq_scale(echo->origin, (double)echo->factor);
-	struct emt_rotation rotation =
-		emt_measure_rotation(echo->iq, echo->count, origin, echo->avx2);
-	struct emt_iq *sums = echo->sums;
-	struct emt_iq sum = { 0, 0 };
+	size_t block = (size_t)MAX(PROBES, BLOCK_S * rate / (double)echo->factor);
 
-	sums[0] = sum;
-	if (fabs(rotation.turn) * (double)echo->count < AT_REST) {
-		for (size_t k = 0; k < echo->count; k++)
-			sums[k + 1] = sum = emt_iq_add(sum, sample_at(echo, k));
-	} else {
-		struct emt_iq step = { cos(rotation.turn), -sin(rotation.turn) };
-		struct emt_iq back = { 1, 0 };
+	for (size_t from = 0, to; from < echo->count; from = to) {
+		to = field_end(echo, from, block, origin);
 
-		for (size_t k = 0; k < echo->count; k++) {
-			struct emt_iq sample = emt_iq_sub(sample_at(echo, k), rotation.centre);
+		size_t steady = to - from - (to < echo->count ? block : 0);
+		struct emt_rotation rotation =
+			emt_measure_rotation(echo->iq + 2 * from, steady, origin, echo->avx2);
 
-			sums[k + 1] = sum = emt_iq_add(sum, emt_iq_mul(sample, back));
-			back = emt_iq_mul(back, step);
+		if (fabs(rotation.turn) * (double)steady > 2 * M_PI) {
+			echo->circled = true;
+			echo->centre = emt_iq_scale(rotation.centre, 1 / (double)echo->factor);
 		}
+		if (echo->origin_is_exact)
+			rotation.centre = origin;
+		add_up(echo, from, to, rotation);
 	}
-	sums[echo->count + 1] = sum;
+}
+
+void
+emt_echo_settle(struct emt_echo *echo, const struct emt_recent *recent)
+{
+	echo->circled = false;
+	echo->sums[0] = (struct emt_iq){ 0, 0 };
+	if (is_real(echo))
+		add_up(echo, 0, echo->count, (struct emt_rotation){ 0 });
+	else
+		add_up_spells(echo, recent->rate);
+	echo->sums[echo->count + 1] = echo->sums[echo->count];
 }
 
 double

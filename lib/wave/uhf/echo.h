@@ -14,6 +14,11 @@ struct emt_echo {
 	size_t factor;
 	size_t count, capacity;
 	struct emt_iq origin; /* of the stream, as far as the caller knows it */
+	bool origin_is_exact;
+
+	/* Once settled: whether the carrier has gone full circle, and around what. */
+	bool circled;
+	struct emt_iq centre;
 
 	float *iq;
 	struct emt_iq *sums; /* of the samples before each index, once settled */
@@ -40,7 +45,7 @@ void emt_echo_drop(struct emt_echo *echo, size_t count);
  * Make the sums. A carrier that turns (another oscillator's) is brought to rest, and the
  * receiver's DC offset, which would then turn instead, is taken out.
  */
-void emt_echo_settle(struct emt_echo *echo);
+void emt_echo_settle(struct emt_echo *echo, const struct emt_recent *recent);
 
 /* Between an index into the echo and a position in the stream. */
 static inline double

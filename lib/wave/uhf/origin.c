@@ -9,6 +9,7 @@
 #define MAX_LAG 512	  /* samples */
 #define MIN_COHERENCE 0.5 /* below it there is no carrier to measure */
 #define ARC 1.5		  /* radians that show where the circle's centre is */
+#define ROUGH_ARC 6.3	  /* at all but the longest lag, where a reply in noise can feign less */
 #define MAX_PULL 4	  /* by which an offset may shrink the angle about the guess */
 
 #define CELL_S 2.8e-6	   /* two fit into a pause wherever it begins */
@@ -123,6 +124,12 @@ arc_angle(const struct moments *moments, double expected, double least)
 	return coherent(centred, moments->power - emt_iq_power(moments->early)) ? angle : 0;
 }
 
+static bool
+lag_fits(size_t lag, size_t count)
+{
+	return lag <= MAX_LAG && 4 * lag + EMT_LANES <= count;
+}
+
 /* Too short an arc does not show its centre, but then an offset drifts too slowly to matter. */
 struct emt_rotation
 emt_measure_rotation(const float *iq, size_t count, struct emt_iq guess, bool avx2)
@@ -130,7 +137,7 @@ emt_measure_rotation(const float *iq, size_t count, struct emt_iq guess, bool av
 	struct emt_rotation rotation = { .centre = guess };
 	double leverage = 0;
 
-	for (size_t lag = 1; lag <= MAX_LAG && 4 * lag + EMT_LANES <= count; lag *= LAG_STEP) {
+	for (size_t lag = 1; lag_fits(lag, count); lag *= LAG_STEP) {
 		struct moments moments;
 
 		(avx2 ? correlate_avx2 : correlate_portable)(iq, count, lag, &moments);
@@ -140,7 +147,8 @@ emt_measure_rotation(const float *iq, size_t count, struct emt_iq guess, bool av
 
 		double expected =
 			lag == 1 ? angle_near(moments.product, 0) : rotation.turn * (double)lag;
-		double angle = arc_angle(&moments, expected, ARC * (double)lag / (double)count);
+		double arc = lag_fits(lag * LAG_STEP, count) ? ROUGH_ARC : ARC;
+		double angle = arc_angle(&moments, expected, arc * (double)lag / (double)count);
 
 		if (1 - cos(angle) > leverage) {
 			leverage = 1 - cos(angle);
