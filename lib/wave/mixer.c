@@ -14,10 +14,30 @@
 #define SPAN 4
 #define FACTOR_MAX 8192
 
+/*
+ * An undersampled 13.56 MHz may lie too near DC to leave ISO 15693 its rate. If the sidebands are
+ * clear of DC, that is subtracted instead, and the filter stops the image alone.
+ */
+#define WANTED_RATE 2e6
+#define SIDEBAND_HZ 0.5e6
+#define DC_SAMPLES_MIN 1024 /* a last block may be shorter */
+
 static double
 clearance(double carrier)
 {
 	return fmin(fabs(carrier), 1 - 2 * fabs(carrier));
+}
+
+static double
+image_distance(double carrier)
+{
+	return fmin(2 * fabs(carrier), 1 - 2 * fabs(carrier));
+}
+
+static size_t
+factor_for(double distance)
+{
+	return (size_t)ceil(1 / distance - 0.05);
 }
 
 bool
@@ -66,10 +86,13 @@ design(struct emt_mixer *mixer, double carrier)
 bool
 emt_mixer_init(struct emt_mixer *mixer, const struct emt_input *input, double carrier)
 {
-	size_t factor = (size_t)ceil(1 / clearance(carrier) - 0.05);
+	bool subtracts_dc = input->rate < WANTED_RATE * (double)factor_for(clearance(carrier)) &&
+			    fabs(carrier) * input->rate > SIDEBAND_HZ;
+	size_t factor = factor_for(subtracts_dc ? image_distance(carrier) : clearance(carrier));
 
 	*mixer = (struct emt_mixer){
 		.format = input->format,
+		.subtracts_dc = subtracts_dc,
 		.factor = factor,
 		.delay = (SPAN - 1) * factor / 2,
 		.taps = (SPAN * factor + EMT_LANES - 1) / EMT_LANES * EMT_LANES,
@@ -117,10 +140,26 @@ unwind(struct emt_mixer *mixer, size_t count)
 	mixer->phase = remainder(mixer->phase + mixer->step * (double)count, 1);
 }
 
+/* A block holds hundreds of cycles, so the carrier hardly shows in its mean. */
+static void
+subtract_dc(struct emt_mixer *mixer, float *samples, size_t count)
+{
+	double sum = 0;
+
+	for (size_t i = 0; i < count; i++)
+		sum += samples[i];
+	if (count >= DC_SAMPLES_MIN)
+		mixer->dc = (float)(sum / (double)count);
+	for (size_t i = 0; i < count; i++)
+		samples[i] -= mixer->dc;
+}
+
 size_t
 emt_mix(struct emt_mixer *mixer, const struct emt_block *block, const float **out)
 {
 	emt_to_floats(mixer->format, block->samples, block->count, mixer->history + mixer->held);
+	if (mixer->subtracts_dc)
+		subtract_dc(mixer, mixer->history + mixer->held, block->count);
 	mixer->held += block->count;
 	*out = mixer->out;
 	if (mixer->held < mixer->taps)

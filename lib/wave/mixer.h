@@ -6,6 +6,8 @@
 
 struct emt_mixer {
 	enum emtag_sample_format format;
+	bool subtracts_dc;
+	float dc;
 	size_t factor; /* inputs for each output */
 	size_t delay;  /* output k stands for the inputs from delay + k * factor */
 	size_t taps;

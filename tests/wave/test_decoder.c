@@ -77,13 +77,13 @@ formats_have_names_and_sizes(void **state)
 static void
 sampled_rf_is_found_even_when_aliased(void **state)
 {
-	static const double rates[] = { 10e6, 20e6, 31.25e6, 100e6 };
+	static const double rates[] = { 10e6, 20e6, 31.25e6, 100e6, 5e6, 6.25e6, 12.5e6, 15e6 };
 	static const enum emtag_sample_format formats[] = { EMTAG_SAMPLES_F32, EMTAG_SAMPLES_U8,
 							    EMTAG_SAMPLES_S8, EMTAG_SAMPLES_S16 };
 
 	(void)state;
 	for (size_t i = 0; i < ARRAY_LEN(rates); i++) {
-		struct emtag_synth_config config = { .format = formats[i],
+		struct emtag_synth_config config = { .format = formats[i % ARRAY_LEN(formats)],
 						     .signal = EMTAG_SIGNAL_RF,
 						     .rate_hz = rates[i],
 						     .offset_hz = 3e3,
