@@ -323,6 +323,31 @@ neither_is_taken_for_the_other(void **state)
 	recording_free(&recording);
 }
 
+/* The frame of ID 00F0000F00 is a tone with five slips. */
+static void
+a_slipping_tone_is_no_em4100(void **state)
+{
+	static const struct emtag_link link = { .size = sizeof(link) };
+	uint8_t data[8], zeros[8] = { 0 };
+	struct emtag_frame frames[4];
+
+	(void)state;
+	em4100_frames(frames, 4, data, 0x00F0000F00, &link);
+	expect(&plain, EMTAG_PROTOCOL_EM4100, frames, 1);
+	expect(&plain, EMTAG_PROTOCOL_EM4100, frames, 4);
+
+	frames[0].data = frames[3].data = zeros;
+	for (size_t count = 2; count-- > 0; frames[2].data = zeros) {
+		struct recording recording = recording_of(&plain, frames, 4, NULL);
+		struct decoded decoded = decode_recording(&recording, EMTAG_PROTOCOL_EM4100, 0);
+
+		/* Once it repeats it counts, and what follows is a bad frame. */
+		assert_int_equal(decoded.count, 2 * count);
+		decoded_free(&decoded);
+		recording_free(&recording);
+	}
+}
+
 int
 main(void)
 {
@@ -338,6 +363,7 @@ main(void)
 		cmocka_unit_test(em4100_at_every_rate),
 		cmocka_unit_test(em4100_is_measured),
 		cmocka_unit_test(neither_is_taken_for_the_other),
+		cmocka_unit_test(a_slipping_tone_is_no_em4100),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

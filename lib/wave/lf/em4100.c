@@ -7,6 +7,9 @@
 
 #define SLOWEST_FRAME (1.3 * EMT_EM4100_FRAME_BITS * EMT_EM4100_BIT) /* nominal periods */
 
+/* Like bits are a tone, and each change is a slip of half a bit. Parity holds for many such. */
+#define TONE_SLIPS 9
+
 struct heard {
 	struct emtag_frame frame;
 	struct emtag_link link;
@@ -24,6 +27,8 @@ struct em4100 {
 	struct heard inverted;
 	bool waiting;
 	uint64_t upright_end;
+	double pause_end;
+	bool doubting[2]; /* the last good frame, by polarity */
 };
 
 static void
@@ -45,6 +50,21 @@ release_inverted(struct em4100 *state)
 	state->waiting = false;
 }
 
+/* A frame that a slipping tone could spell must be repeated, or come straight out of silence. */
+static bool
+is_believed(struct em4100 *state, const struct emt_em4100_symbol *symbol)
+{
+	const struct emt_lf_clock *clock = &state->envelope.clock;
+	uint64_t changes = (symbol->frame ^ symbol->frame >> 1) << 1;
+	double since_pause = emt_lf_clock_position(clock, symbol->start) - state->pause_end;
+
+	if (symbol->ok)
+		state->doubting[symbol->inverted] =
+			__builtin_popcountll(changes) <= TONE_SLIPS && !symbol->repeated &&
+			since_pause > symbol->bit_periods * clock->period;
+	return !state->doubting[symbol->inverted];
+}
+
 static void
 take_symbol(void *context, const struct emt_em4100_symbol *symbol)
 {
@@ -59,6 +79,8 @@ take_symbol(void *context, const struct emt_em4100_symbol *symbol)
 							state->envelope.clock.period) },
 	};
 
+	if (!is_believed(state, symbol))
+		return;
 	emt_bits_set(heard.data, 0, EMT_EM4100_FRAME_BITS, symbol->frame);
 	emt_lf_envelope_measure(
 		&state->envelope, emt_lf_clock_position(&state->envelope.clock, symbol->start),
@@ -83,8 +105,10 @@ take_level(void *context, bool high, uint32_t ticks)
 static void
 take_pause(void *context, double position)
 {
-	(void)position;
-	emt_em4100_decode_end(&((struct em4100 *)context)->decoder);
+	struct em4100 *state = context;
+
+	emt_em4100_decode_end(&state->decoder);
+	state->pause_end = position;
 }
 
 static void *
