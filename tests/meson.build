@@ -79,6 +79,8 @@ foreach path : plain_tests
   if path.startswith('bench/')
     benchmark(name, program, env: test_env, depends: test_needs, timeout: 600, verbose: true)
   else
-    test(name, program, suite: path.split('/')[0], env: test_env, depends: test_needs, timeout: 180)
+    # Filling the large buffers of thousands of decoders would take most of those tests' time.
+    env = test_env + (path.startswith('wave/') ? {'MALLOC_PERTURB_': '0'} : {})
+    test(name, program, suite: path.split('/')[0], env: env, depends: test_needs, timeout: 180)
   endif
 endforeach
