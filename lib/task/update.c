@@ -97,7 +97,8 @@ fail_midway(struct emtag_reader *reader, enum emtag_status status)
 	if (strncmp(reader->message, untouched, strlen(untouched)) == 0)
 		memmove(reader->message, rest, strlen(rest) + 1);
 	if (status == EMTAG_ERR_LOCKED || status == EMTAG_ERR_LOGIN_NEEDED ||
-	    status == EMTAG_ERR_UNSUPPORTED || status == EMTAG_ERR_LENGTH)
+	    status == EMTAG_ERR_UNSUPPORTED || status == EMTAG_ERR_LENGTH ||
+	    status == EMTAG_ERR_AMBIGUOUS)
 		status = EMTAG_ERR_VERIFY;
 	return emt_fail_within(reader, status, "only partly written");
 }

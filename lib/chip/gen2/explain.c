@@ -7,8 +7,10 @@ enum emt_gen2_access
 emt_gen2_access_state(struct emt_gen2_visit *v)
 {
 	uint8_t password[EMTAG_GEN2_PASSWORD_SIZE];
+	/* A module sends no Access for a password of zero, and the tag may have another by now. */
+	bool accessed = v->state->logged_in && (v->state->password || !v->is_module);
 
-	if (v->state->logged_in || v->tag->chip == EMTAG_CHIP_EM4126)
+	if (accessed || v->tag->chip == EMTAG_CHIP_EM4126)
 		return EMT_GEN2_SECURED;
 	if (emt_gen2_visit_read(v, EMT_GEN2_RESERVED, EMT_GEN2_ACCESS_WORD, 2, password) !=
 	    EMTAG_OK)

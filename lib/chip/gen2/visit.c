@@ -144,8 +144,8 @@ emt_gen2_claim(struct emt_gen2_visit *v, const uint8_t *epc, size_t len, bool la
 		return emt_gen2_explain(v, status, "the EPC");
 	return emtag_reader_fail(
 		v->reader, status,
-		"another tag in the field already answers to %s, which %s would %s; "
-		"nothing was written: take that tag away first",
+		"nothing was written: another tag in the field already answers to %s, which %s "
+		"would %s; take that tag away first",
 		emtag_hex_format(epc, len, text, sizeof(text)), v->tag->id_text,
 		last ? "become" : "be halfway through the write");
 }
