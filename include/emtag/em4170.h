@@ -70,9 +70,9 @@ struct emtag_em4170_auth {
  *
  * @param tag  A tag.
  * @param key  The key.
- * @param rn   NULL, for a fresh random number from the operating system. Give one only to
- *             reproduce a recording: a number that was used before proves nothing.
- * @param[in,out] auth  NULL, or filled in on EMTAG_OK and EMTAG_ERR_AUTH; set its `size` first.
+ * @param rn   NULL, for two fresh random numbers from the operating system, which must both pass.
+ *             Give one only to reproduce a recording: a number used before proves nothing.
+ * @param[in,out] auth  NULL, or the last number's on EMTAG_OK and _AUTH; set its `size` first.
  * @return EMTAG_OK, EMTAG_ERR_AUTH if the tag has another key, or why not.
  */
 EMTAG_API enum emtag_status emtag_em4170_authenticate(struct emtag_tag *tag,

@@ -347,6 +347,79 @@ an_em4170_that_comes_and_goes_is_no_v4070(void **state)
 	}
 }
 
+/* The cipher starts from the sum of key and number, so an error in one can undo the other's. */
+static void
+a_bit_error_does_not_prove_a_wrong_key(void **state)
+{
+	struct hf hf = open_alone(EM4170 " key=F32AA98CF5BE4ADFA6D3480B", 1);
+	struct bytes wrong = bytes("F32AA98DF5BE4ADFA6D3480B");
+	unsigned passes = 0;
+
+	(void)state;
+	hf_faults(hf.sim, (struct emtag_sim_faults){ .bit_errors = 0.3 });
+	for (unsigned i = 0; i < 3000; i++)
+		passes += emtag_em4170_authenticate(hf.tag, wrong.data, NULL, NULL) == EMTAG_OK;
+	assert_in_range(passes, 0, 3); /* the numbers are the system's, and no seed decides them */
+	hf_close(&hf);
+}
+
+static void
+a_torn_lock_that_holds_is_a_success(void **state)
+{
+	static const uint8_t key[EMTAG_EM4170_KEY_SIZE];
+
+	(void)state;
+	for (unsigned seed = 0; seed < 100; seed++) {
+		struct hf hf = open_alone("v4070 78B8E012 um1=80005678", seed);
+		struct visitor visitor = { hf.sim };
+
+		emtag_reader_set_trace(hf.reader, bring_back, &visitor, 0);
+		hf_faults(hf.sim, (struct emtag_sim_faults){ .leaving = 0.5 });
+
+		enum emtag_status status = emtag_em4170_lock(hf.tag, key, NULL);
+
+		assert_int_equal(status == EMTAG_OK, truth_in(&hf).locked[0]);
+		hf_close(&hf);
+	}
+}
+
+/* A module sends no Access for a password of zero, so such a login proves nothing later on. */
+static void
+an_outdated_login_of_zeros_fakes_no_permalock(void **state)
+{
+	struct rig rig;
+	struct emtag_tag *stale = find_then_add(&rig, MASK_MODULE, "gen2 " EPC, "", 1);
+	struct emtag_tag *owner = emtag_tag_copy(stale);
+
+	(void)state;
+	assert_ok(rig.reader, emtag_tag_login(stale, bytes("00000000").data, 4));
+	assert_ok(rig.reader, emtag_gen2_set_access_password(owner, bytes("11223344").data));
+	assert_ok(rig.reader, emtag_gen2_lock(owner, EMTAG_GEN2_AREA_ACCESS_PASSWORD));
+	assert_status(emtag_gen2_permalock(stale, EMTAG_GEN2_AREA_ACCESS_PASSWORD),
+		      EMTAG_ERR_OUTCOME_UNKNOWN);
+	emtag_tag_free(owner);
+	emtag_tag_free(stale);
+	rig_close(&rig);
+}
+
+static void
+a_restore_that_meets_another_tags_epc_says_what_it_wrote(void **state)
+{
+	struct hf model = open_alone("gen2 3074257BF7194E4000001A86 user=1234", 1);
+	struct hf hf = open_alone("gen2 " EPC, 1);
+	struct emtag_dump *dump;
+
+	(void)state;
+	assert_ok(model.reader, emtag_tag_dump(model.tag, &dump));
+	assert_ok(NULL, emtag_sim_add(hf.sim, "em4126 3074257BF7194E4000001A86"));
+	assert_fails(hf.reader, emtag_tag_restore(hf.tag, dump, 0, NULL, NULL), EMTAG_ERR_VERIFY,
+		     "only partly written: another tag");
+	assert_null(strstr(emtag_reader_error(hf.reader), "nothing was"));
+	emtag_dump_free(dump);
+	hf_close(&hf);
+	hf_close(&model);
+}
+
 int
 main(void)
 {
@@ -367,6 +440,10 @@ main(void)
 		cmocka_unit_test(a_short_epc_does_not_read_a_tag_that_begins_alike),
 		cmocka_unit_test(a_lock_without_its_confirmation_is_not_blamed_on_a_login),
 		cmocka_unit_test(an_em4170_that_comes_and_goes_is_no_v4070),
+		cmocka_unit_test(a_bit_error_does_not_prove_a_wrong_key),
+		cmocka_unit_test(a_torn_lock_that_holds_is_a_success),
+		cmocka_unit_test(an_outdated_login_of_zeros_fakes_no_permalock),
+		cmocka_unit_test(a_restore_that_meets_another_tags_epc_says_what_it_wrote),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

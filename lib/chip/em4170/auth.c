@@ -141,6 +141,11 @@ emtag_em4170_authenticate_with(struct emtag_tag *tag, emtag_em4170_cipher_fn *ci
 	if (auth && !emt_struct_out(auth, &ours, sizeof(ours)))
 		return emt_bad_struct(tag->reader, "emtag_em4170_auth");
 	status = authenticate(tag, cipher, context, rn, &ours);
+	/* The number is added to the key, so a damaged bit in it can make a wrong key right. */
+	if (status == EMTAG_OK && !rn) {
+		ours.answered = 0;
+		status = authenticate(tag, cipher, context, NULL, &ours);
+	}
 	emt_struct_out(auth, &ours, sizeof(ours));
 	return status;
 }

@@ -4,7 +4,7 @@
 #include "chip/em4170/em4170.h"
 
 /* An error in the last five key bits leaves f alone, and g too for up to one number in 130. */
-#define KEY_PROOFS 4
+#define KEY_PROOFS 2 /* of two numbers each */
 /* Damaged requests are rejected as a wrong secret is, and its owner might then throw it away. */
 #define PROOF_ROUNDS 3
 

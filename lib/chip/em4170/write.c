@@ -45,6 +45,17 @@ unknown(struct emtag_tag *tag, unsigned word)
 			       "word %u may be old, new or damaged", word);
 }
 
+/* A lost LB1 does not count: LB0 is the lock, and Send PIN may clear LB1 too. */
+static enum emtag_status
+judge_torn_lock(struct emtag_tag *tag, uint16_t held, uint16_t value)
+{
+	if ((held ^ value) == EM4170_WORD_LB1)
+		return EMTAG_OK;
+	return emtag_reader_fail(tag->reader, EMTAG_ERR_VERIFY,
+				 "word 1 holds %04X, not %04X, and with that the tag is locked",
+				 held, value);
+}
+
 static enum emtag_status
 write_and_compare(struct emtag_tag *tag, unsigned word, uint16_t value)
 {
@@ -64,10 +75,7 @@ write_and_compare(struct emtag_tag *tag, unsigned word, uint16_t value)
 		if (words[word] == value)
 			return EMTAG_OK;
 		if (word == EM4170_WORD_LOCK && words[word] & EM4170_WORD_LB0)
-			return emtag_reader_fail(tag->reader, EMTAG_ERR_VERIFY,
-						 "word 1 holds %04X, not %04X, and with that the "
-						 "tag is locked",
-						 words[word], value);
+			return judge_torn_lock(tag, words[word], value);
 		if (sent == EMTAG_OK)
 			return emtag_reader_fail(tag->reader, EMTAG_ERR_VERIFY,
 						 "word %u holds %04X, not %04X: hold the tag "
