@@ -96,7 +96,7 @@ main(int argc, char **argv)
 
 	uint32_t size = read_header(file, &config);
 
-	if (!size || emtag_decoder_new(&decoder, &config, print_frame, NULL) != EMTAG_OK) {
+	if (!size || emtag_decoder_new(&config, print_frame, NULL, &decoder) != EMTAG_OK) {
 		fprintf(stderr, "%s: not a 16-bit WAV file with samples; try emtag decode\n",
 			argv[1]);
 		fclose(file);

@@ -89,7 +89,7 @@ start(struct player *player, enum emtag_protocol protocol)
 				       ceil(RF_SAMPLES_PER_PERIOD * config->carrier_hz));
 
 	enum emtag_status made =
-		emtag_synth_new(&player->synth, config, writer_write, &player->writer);
+		emtag_synth_new(config, writer_write, &player->writer, &player->synth);
 
 	if (made != EMTAG_OK)
 		return cli_error(CLI_USAGE, "cannot make a signal with these options: %s",

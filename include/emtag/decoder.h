@@ -45,17 +45,17 @@ struct emtag_decoder;
 /**
  * Make a decoder.
  *
- * @param[out] decoder  The decoder, for emtag_decoder_free(); NULL on failure.
  * @param config        The recording; copied.
  * @param fn            Gets the frames in order of their start, each with its `link`, `check` and
  *                      EMTAG_FRAME_SAMPLED. It must not call into this decoder.
  * @param context       Passed to @p fn.
+ * @param[out] decoder  The decoder, for emtag_decoder_free(); NULL on failure.
  * @return EMTAG_OK, EMTAG_ERR_INVALID or _NO_MEMORY. A rate that is too low for the protocol is no
  *         error: emtag_decoder_diagnose() tells of it.
  */
-EMTAG_API enum emtag_status emtag_decoder_new(struct emtag_decoder **decoder,
-					      const struct emtag_decoder_config *config,
-					      emtag_frame_fn *fn, void *context);
+EMTAG_API enum emtag_status emtag_decoder_new(const struct emtag_decoder_config *config,
+					      emtag_frame_fn *fn, void *context,
+					      struct emtag_decoder **decoder);
 
 /** @param decoder  A decoder, or NULL. Frames that it still holds are lost. */
 EMTAG_API void emtag_decoder_free(struct emtag_decoder *decoder);

@@ -59,15 +59,15 @@ struct emtag_synth;
 /**
  * Make a synthesiser.
  *
- * @param[out] synth  The synthesiser, for emtag_synth_free(); NULL on failure.
  * @param config      The signal; copied.
  * @param fn          Gets the samples. Each call below has delivered all of its own on return.
  * @param context     Passed to @p fn.
+ * @param[out] synth  The synthesiser, for emtag_synth_free(); NULL on failure.
  * @return EMTAG_OK, EMTAG_ERR_INVALID or _NO_MEMORY.
  */
-EMTAG_API enum emtag_status emtag_synth_new(struct emtag_synth **synth,
-					    const struct emtag_synth_config *config,
-					    emtag_samples_fn *fn, void *context);
+EMTAG_API enum emtag_status emtag_synth_new(const struct emtag_synth_config *config,
+					    emtag_samples_fn *fn, void *context,
+					    struct emtag_synth **synth);
 
 /** @param synth  A synthesiser, or NULL. */
 EMTAG_API void emtag_synth_free(struct emtag_synth *synth);

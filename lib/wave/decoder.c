@@ -181,8 +181,8 @@ assemble(struct emtag_decoder *decoder, const struct emtag_decoder_config *confi
 }
 
 enum emtag_status
-emtag_decoder_new(struct emtag_decoder **decoder, const struct emtag_decoder_config *config,
-		  emtag_frame_fn *fn, void *context)
+emtag_decoder_new(const struct emtag_decoder_config *config, emtag_frame_fn *fn, void *context,
+		  struct emtag_decoder **decoder)
 {
 	struct emtag_decoder_config own;
 	struct emtag_link link;

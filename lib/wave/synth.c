@@ -124,8 +124,8 @@ is_valid(const struct emtag_synth_config *config)
 }
 
 enum emtag_status
-emtag_synth_new(struct emtag_synth **synth, const struct emtag_synth_config *config,
-		emtag_samples_fn *fn, void *context)
+emtag_synth_new(const struct emtag_synth_config *config, emtag_samples_fn *fn, void *context,
+		struct emtag_synth **synth)
 {
 	struct emtag_synth_config own;
 

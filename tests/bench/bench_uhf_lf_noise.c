@@ -41,7 +41,7 @@ run(const struct trial *trial, const float *pool, uint64_t *random, unsigned lon
 	struct emtag_decoder *decoder;
 	float noise[2] = { 0, 0 };
 
-	assert_status(emtag_decoder_new(&decoder, &config, count_frame, counts), EMTAG_OK);
+	assert_status(emtag_decoder_new(&config, count_frame, counts, &decoder), EMTAG_OK);
 	for (long left = lround(trial->millions * 1e6); left > 0; left -= PIECE) {
 		const float *a = pool + next_random(random) % (POOL - 2 * PIECE);
 		const float *b = pool + next_random(random) % (POOL - 2 * PIECE);

@@ -157,7 +157,7 @@ open_decoder(enum emtag_sample_format format, double rate, struct decoded *decod
 	};
 	struct emtag_decoder *decoder;
 
-	assert_status(emtag_decoder_new(&decoder, &config, decoded_append, decoded), EMTAG_OK);
+	assert_status(emtag_decoder_new(&config, decoded_append, decoded, &decoder), EMTAG_OK);
 	return decoder;
 }
 

@@ -280,8 +280,8 @@ synthesise_and_decode(const void *argument, struct outcome *outcome)
 	struct emtag_synth *synth = NULL;
 	enum emtag_status status = GOT(listener.dissector);
 
-	THEN(emtag_decoder_new(&decoder, &config, dissect, &listener));
-	THEN(emtag_synth_new(&synth, &signal->config, push, decoder));
+	THEN(emtag_decoder_new(&config, dissect, &listener, &decoder));
+	THEN(emtag_synth_new(&signal->config, push, decoder, &synth));
 	for (size_t i = 0; i < MIN(signal->trace.count, MAX_FRAMES); i++) {
 		struct emtag_frame frame = signal->trace.frames[i];
 

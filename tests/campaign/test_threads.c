@@ -66,8 +66,8 @@ hear_inventory(struct job *job, enum emtag_protocol protocol)
 	struct emtag_synth *synth;
 	struct emtag_tag_list *list;
 
-	emtag_decoder_new(&decoder, &config, count_frame, job);
-	emtag_synth_new(&synth, &signal, decode, decoder);
+	emtag_decoder_new(&config, count_frame, job, &decoder);
+	emtag_synth_new(&signal, decode, decoder, &synth);
 	emtag_reader_open(reader, "sim:");
 	emtag_reader_set_trace(reader, play, synth, 0);
 	emtag_inventory(reader, &options, &list);

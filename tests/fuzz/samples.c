@@ -170,7 +170,7 @@ decode(const struct signal *signal, const struct emtag_decoder_config *config, s
 	struct emtag_decoder *decoder;
 	const char *diagnosis;
 
-	if (succeeded(NULL, emtag_decoder_new(&decoder, config, hear, &listener))) {
+	if (succeeded(NULL, emtag_decoder_new(config, hear, &listener, &decoder))) {
 		while (rest.len) {
 			struct tape part = take_part(&rest, piece * signal->sample_size);
 			uint8_t *samples = copy_of(part);
@@ -226,7 +226,7 @@ run_decoder(const struct setup *setup, struct tape *input)
 
 	if (options & IMPAIRED)
 		impair(&made, input);
-	if (!succeeded(NULL, emtag_synth_new(&signal.synth, &made, keep_samples, &signal)))
+	if (!succeeded(NULL, emtag_synth_new(&made, keep_samples, &signal, &signal.synth)))
 		return;
 	signal.size = MAX_SAMPLES * signal.sample_size;
 	signal.data = exactly(signal.size);

@@ -47,7 +47,7 @@ recording_of(const struct emtag_synth_config *config, const struct emtag_frame *
 	struct emtag_synth *synth;
 
 	sized.size = sizeof(sized);
-	assert_int_equal(emtag_synth_new(&synth, &sized, recording_append, &recording), EMTAG_OK);
+	assert_int_equal(emtag_synth_new(&sized, recording_append, &recording, &synth), EMTAG_OK);
 	for (size_t i = 0; i < count; i++) {
 		struct emtag_frame frame = frames[i];
 
@@ -150,7 +150,7 @@ decode_recording(const struct recording *recording, enum emtag_protocol protocol
 	struct emtag_decoder *decoder;
 	const char *text;
 
-	assert_int_equal(emtag_decoder_new(&decoder, &config, decoded_append, &decoded), EMTAG_OK);
+	assert_int_equal(emtag_decoder_new(&config, decoded_append, &decoded, &decoder), EMTAG_OK);
 	if (!piece)
 		piece = recording->count;
 	for (size_t at = 0; at < recording->count && decoded.status == EMTAG_OK; at += piece)
@@ -173,7 +173,7 @@ decode_with(const struct recording *recording, struct emtag_decoder_config confi
 	config.size = sizeof(config);
 	config.format = recording->format;
 	config.rate_hz = recording->rate;
-	assert_status(emtag_decoder_new(&decoder, &config, decoded_append, &decoded), EMTAG_OK);
+	assert_status(emtag_decoder_new(&config, decoded_append, &decoded, &decoder), EMTAG_OK);
 	assert_status(emtag_decoder_push(decoder, recording->samples, recording->count), EMTAG_OK);
 	assert_status(emtag_decoder_finish(decoder), EMTAG_OK);
 	emtag_decoder_free(decoder);

@@ -146,7 +146,7 @@ power_up(struct emtag_synth_config config, uint64_t off_ns, uint64_t carrier_ns,
 	struct recording recording = { .format = config.format, .rate = config.rate_hz };
 	struct emtag_synth *synth;
 
-	assert_status(emtag_synth_new(&synth, &config, recording_append, &recording), EMTAG_OK);
+	assert_status(emtag_synth_new(&config, recording_append, &recording, &synth), EMTAG_OK);
 	assert_status(emtag_synth_idle(synth, off_ns, false), EMTAG_OK);
 	assert_status(emtag_synth_idle(synth, carrier_ns, true), EMTAG_OK);
 	for (size_t i = 0; i < frames; i++)
@@ -187,7 +187,7 @@ frames_come_while_the_stream_runs(void **state)
 	struct emtag_decoder *decoder;
 
 	(void)state;
-	assert_status(emtag_decoder_new(&decoder, &config, decoded_append, &decoded), EMTAG_OK);
+	assert_status(emtag_decoder_new(&config, decoded_append, &decoded, &decoder), EMTAG_OK);
 	for (size_t i = 1; i <= 3; i++) {
 		assert_status(emtag_decoder_push(decoder, talk.samples, talk.count), EMTAG_OK);
 		assert_status(emtag_decoder_push(decoder, idle.samples, idle.count), EMTAG_OK);
@@ -356,11 +356,11 @@ a_bad_decoder_config_is_refused(void **state)
 		struct emtag_decoder_config config = bad[i];
 
 		config.size = sizeof(config);
-		assert_status(emtag_decoder_new(&decoder, &config, decoded_append, NULL),
+		assert_status(emtag_decoder_new(&config, decoded_append, NULL, &decoder),
 			      EMTAG_ERR_INVALID);
 		assert_null(decoder);
 	}
-	assert_status(emtag_decoder_new(&decoder, NULL, decoded_append, NULL), EMTAG_ERR_INVALID);
+	assert_status(emtag_decoder_new(NULL, decoded_append, NULL, &decoder), EMTAG_ERR_INVALID);
 	assert_status(emtag_decoder_push(NULL, request, 1), EMTAG_ERR_INVALID);
 	emtag_decoder_free(NULL);
 }
@@ -383,7 +383,7 @@ a_bad_synth_config_is_refused(void **state)
 	bad[6].format = EMTAG_SAMPLES_CF32;
 	bad[6].signal = EMTAG_SIGNAL_RF;
 	for (size_t i = 0; i < ARRAY_LEN(bad); i++) {
-		assert_status(emtag_synth_new(&synth, &bad[i], recording_append, NULL),
+		assert_status(emtag_synth_new(&bad[i], recording_append, NULL, &synth),
 			      EMTAG_ERR_INVALID);
 		assert_null(synth);
 	}
@@ -405,7 +405,7 @@ a_refused_frame_leaves_no_samples(void **state)
 	bad[2].bits = 8 * 66001;
 	bad[3].bits = 39;
 	bad[4].kind = EMTAG_FRAME_NAK;
-	assert_status(emtag_synth_new(&synth, &plain, recording_append, &recording), EMTAG_OK);
+	assert_status(emtag_synth_new(&plain, recording_append, &recording, &synth), EMTAG_OK);
 	for (size_t i = 0; i < ARRAY_LEN(bad); i++) {
 		assert_status(emtag_synth_frame(synth, &bad[i]),
 			      i < 3 ? EMTAG_ERR_INVALID : EMTAG_ERR_UNSUPPORTED);
@@ -430,7 +430,7 @@ the_callback_can_stop_the_synthesiser(void **state)
 	int calls = 0;
 
 	(void)state;
-	assert_status(emtag_synth_new(&synth, &plain, fill_disk, &calls), EMTAG_OK);
+	assert_status(emtag_synth_new(&plain, fill_disk, &calls, &synth), EMTAG_OK);
 	assert_status(emtag_synth_idle(synth, UINT64_MAX, true), EMTAG_ERR_IO);
 	assert_status(emtag_synth_frame(synth, &exchange[0]), EMTAG_ERR_IO);
 	assert_int_equal(calls, 3);

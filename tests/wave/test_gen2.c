@@ -578,7 +578,7 @@ frames_that_cannot_be_played(void **state)
 
 	(void)state;
 	config.size = sizeof(config);
-	assert_status(emtag_synth_new(&synth, &config, recording_append, &recording), EMTAG_OK);
+	assert_status(emtag_synth_new(&config, recording_append, &recording, &synth), EMTAG_OK);
 	for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
 		struct gen2_round round;
 		struct emtag_frame *frame = &round.frames[cases[i].direction];

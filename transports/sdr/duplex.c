@@ -131,7 +131,7 @@ assemble(struct sdr_duplex *self)
 	self->in = self->out ? self->out + 2 * self->block : NULL;
 	self->receiver = emt_6a_receiver_new(&input, self->on_frame, self->frame_context);
 	return self->out && self->receiver &&
-	       emtag_synth_new(&self->synth, &config, take_envelope, self) == EMTAG_OK;
+	       emtag_synth_new(&config, take_envelope, self, &self->synth) == EMTAG_OK;
 }
 
 enum emtag_status

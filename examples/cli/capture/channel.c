@@ -55,7 +55,7 @@ try_channel(const struct capture_request *request, struct emtag_decoder_config c
 
 	if (capture_open(&capture, request)) {
 		config.format = capture.format;
-		emtag_decoder_new(&decoder, &config, score_frame, &trial);
+		emtag_decoder_new(&config, score_frame, &trial, &decoder);
 	}
 	while (decoder && count < stretch && capture_read(&capture, &piece) && piece.count &&
 	       emtag_decoder_push(decoder, piece.samples, piece.count) == EMTAG_OK)

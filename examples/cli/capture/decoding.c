@@ -98,7 +98,7 @@ decoding_open(struct decoding *decoding, struct cli *cli)
 		return cli_error(CLI_USAGE, "--carrier is for real samples, and these are IQ");
 
 	enum emtag_status made =
-		emtag_decoder_new(&decoding->decoder, &config, take_frame, decoding);
+		emtag_decoder_new(&config, take_frame, decoding, &decoding->decoder);
 
 	if (made != EMTAG_OK)
 		return cli_error(CLI_USAGE, "cannot decode %s with these options: %s",
