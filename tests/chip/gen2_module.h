@@ -40,6 +40,12 @@ module_now(void *context)
 }
 
 static void
+module_wait(void *context, uint64_t ns)
+{
+	emtag_reader_wait(((struct rig *)context)->bench.reader, ns / 1000);
+}
+
+static void
 module_limits(void *context, struct emtag_gen2_limits *limits)
 {
 	limits->flags =
@@ -185,6 +191,7 @@ rig_open(struct rig *rig, enum level level, const char *field, uint64_t seed)
 		.capabilities = module_capabilities,
 		.gen2 = &module,
 		.now_ns = module_now,
+		.wait = module_wait,
 	};
 
 	*rig = (struct rig){ .bench = bench_open(field, seed), .level = level };
