@@ -64,7 +64,7 @@ plain_tests = [
   'task/test_ndef.c', 'task/test_restore.c', 'task/test_watch.c',
   'transports/test_replay.c', 'transports/test_serial.c', 'transports/test_sim.c',
   'wave/test_decoder.c', 'wave/test_example.sh', 'wave/test_gen2.c', 'wave/test_hf_captures.c',
-  'wave/test_iso15693.c', 'wave/test_iso18000_6a.c', 'wave/test_lf.c',
+  'wave/test_iso15693.c', 'wave/test_iso15693_synth.c', 'wave/test_iso18000_6a.c', 'wave/test_lf.c',
   'wave/test_uhf_lf_recordings.c',
 ]
 foreach path : plain_tests

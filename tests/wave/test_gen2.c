@@ -488,6 +488,18 @@ weak_replies(void **state)
 	assert_in_range(exact, 28, 30);
 }
 
+/* Frees the recording. */
+static void
+assert_round_is_read(struct recording *recording, const struct gen2_round *round)
+{
+	struct decoded decoded = decode_recording(recording, EMTAG_PROTOCOL_GEN2, 0);
+
+	assert_int_equal(decoded.count, ROUND_FRAMES);
+	assert_non_null(find_frame(&decoded, &round->frames[ROUND_EPC]));
+	decoded_free(&decoded);
+	recording_free(recording);
+}
+
 static void
 a_carrier_that_steps_around_a_reply(void **state)
 {
@@ -505,13 +517,7 @@ a_carrier_that_steps_around_a_reply(void **state)
 
 		for (size_t i = starts[ROUND_EPC] - margin; i < end + margin; i++)
 			((float *)recording.samples)[2 * i] += margin % 20 ? 0.15F : -0.15F;
-
-		struct decoded decoded = decode_recording(&recording, EMTAG_PROTOCOL_GEN2, 0);
-
-		assert_int_equal(decoded.count, ROUND_FRAMES);
-		assert_non_null(find_frame(&decoded, &round.frames[ROUND_EPC]));
-		decoded_free(&decoded);
-		recording_free(&recording);
+		assert_round_is_read(&recording, &round);
 	}
 }
 
@@ -618,13 +624,7 @@ the_reader_may_hop_after_a_reply(void **state)
 
 			assert_status(recording_append(&recording, iq, 1), EMTAG_OK);
 		}
-
-		struct decoded decoded = decode_recording(&recording, EMTAG_PROTOCOL_GEN2, 0);
-
-		assert_int_equal(decoded.count, ROUND_FRAMES);
-		assert_non_null(find_frame(&decoded, &round.frames[ROUND_EPC]));
-		decoded_free(&decoded);
-		recording_free(&recording);
+		assert_round_is_read(&recording, &round);
 	}
 }
 

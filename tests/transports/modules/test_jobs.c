@@ -273,10 +273,13 @@ over_a_stream_of_the_applications(void **state)
 	assert_int_equal(rig_count(rig), 3);
 }
 
+/* The command must succeed on the rig's module. Skips the test in a build without it. */
+#define run_emtag(rig, ...)                                                                        \
+	run_words(rig, (const char *[]){ "emtag", "-r", "URI", __VA_ARGS__, NULL })
+
 static void
-from_the_command_line(void **state)
+run_words(const struct rig *rig, const char **words)
 {
-	struct rig *rig = rig_plug(state, SHELF);
 	const char *emtag = getenv("EMTAG");
 	char uri[100];
 	int status;
@@ -287,12 +290,20 @@ from_the_command_line(void **state)
 	}
 	snprintf(uri, sizeof(uri), "%s:%s?region=eu", rig->family->scheme,
 		 pty_path(rig->module->pty));
+	words[2] = uri;
 	if (fork() == 0) {
-		execl(emtag, emtag, "-r", uri, "write", "--tag", CARD, "--bank", "user", "--block",
-		      "0", "C0FFEE00", (char *)NULL);
+		execv(emtag, (char *const *)words);
 		_exit(127);
 	}
 	assert_true(wait(&status) > 0 && status == 0);
+}
+
+static void
+from_the_command_line(void **state)
+{
+	struct rig *rig = rig_plug(state, SHELF);
+
+	run_emtag(rig, "write", "--tag", CARD, "--bank", "user", "--block", "0", "C0FFEE00");
 	assert_true(rig_field_has(rig, "user=C0FFEE00"));
 }
 
@@ -302,23 +313,9 @@ encode_a_list(void **state)
 	static const char list[] = "epc\n000000000000000000010001\n" PALLET "\n" LABEL "\n";
 	struct rig *rig = rig_plug(state, "em4126 " FRESH "\nem4126 00000000000000007EBBDDAB\n"
 					  "gen2 " CARD " tid=E28011602000000000000001\n");
-	const char *emtag = getenv("EMTAG");
-	char uri[100];
-	int status;
 
-	if (!emtag || !*emtag) {
-		skip();
-		return;
-	}
-	snprintf(uri, sizeof(uri), "%s:%s?region=eu", rig->family->scheme,
-		 pty_path(rig->module->pty));
 	write_file(temp_path("list.csv"), list, strlen(list));
-	if (fork() == 0) {
-		execl(emtag, emtag, "-r", uri, "encode", temp_path("list.csv"), "--timeout", "10",
-		      (char *)NULL);
-		_exit(127);
-	}
-	assert_true(wait(&status) > 0 && status == 0);
+	run_emtag(rig, "encode", temp_path("list.csv"), "--timeout", "10");
 	assert_true(rig_field_has(rig, "000000000000000000010001") && rig_field_has(rig, PALLET) &&
 		    rig_field_has(rig, LABEL));
 
