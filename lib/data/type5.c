@@ -17,6 +17,7 @@ enum {
 	TLV_PROPRIETARY = 0xFD,
 	LONG_LENGTH = 0xFF,
 	MAX_ALIGNMENT = 3, /* bytes of padding */
+	MAX_PADDING = 64,  /* or a blank tag would be read to its end */
 };
 
 struct scan {
@@ -90,7 +91,7 @@ scan_tlvs(const struct scan *scan)
 	struct emt_type5 *found = scan->found;
 	size_t padding = 0;
 
-	for (size_t at = found->tlv, len = 0; at < found->end;) {
+	for (size_t at = found->tlv, len = 0; at < found->end && padding <= MAX_PADDING;) {
 		enum emtag_status status = reach(scan, at + 1);
 		uint8_t type = status == EMTAG_OK ? scan->memory[at] : 0;
 
