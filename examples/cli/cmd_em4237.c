@@ -352,6 +352,8 @@ static const struct cli_command random_id_command = {
 static const struct cli_command destroy_command = {
 	.name = "destroy",
 	.summary = "silence the tag for ever",
+	.details = "To see that the tag has the power to write, page 0's write protection is\n"
+		   "flipped and put back.",
 	.example = ON_DEMO_TAG("destroy") LOGGED_IN " --yes",
 	.options = CLI_OPTIONS(TAG_OPTIONS, CLI_OPTION_YES),
 	.run = destroy,

@@ -157,7 +157,8 @@ EMTAG_API enum emtag_status emtag_em4170_lock_with(struct emtag_tag *tag,
  * @param tag  An EM4170.
  * @param pin  The PIN.
  * @return EMTAG_OK once the tag has taken the PIN and is seen to be unlocked; EMTAG_ERR_AUTH,
- *         _UNSUPPORTED on a V4070, _OUTCOME_UNKNOWN (Send PIN always writes word 1), or why not.
+ *         _UNSUPPORTED on a V4070, _OUTCOME_UNKNOWN (Send PIN always writes word 1), _UNVERIFIED
+ *         if it was taken only once and that cleared LB1, or why not.
  */
 EMTAG_API enum emtag_status emtag_em4170_unlock(struct emtag_tag *tag,
 						const uint8_t pin[EMTAG_EM4170_PIN_SIZE]);

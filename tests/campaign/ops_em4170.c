@@ -53,13 +53,14 @@ set_key(struct trial *trial)
 	return emtag_em4170_set_key(trial->tag, key, NULL);
 }
 
-/* Locking and Send PIN both rewrite word 1, whose user bits must come through. */
+/* Locking and Send PIN both rewrite word 1, whose user bits must come through; on a V4070, LB1 too.
+ */
 static void
 want_lock(struct trial *trial, bool locked)
 {
 	WANT(trial, AT(locked), locked);
 	want(trial, AT(user) + WORD_1, trial->before.user + WORD_1, 2);
-	trial->must.user[WORD_1] = 0x3F;
+	trial->must.user[WORD_1] = is_chip(trial->target->chip, "v4070") ? 0xBF : 0x3F;
 }
 
 static enum emtag_status

@@ -1,5 +1,6 @@
 /* What the campaign has found, each made likely enough for a short test. */
 #include "../chip/gen2_module.h"
+#include "sim/iso15693.h"
 #include "support/hf.h"
 #include "truth.h"
 
@@ -366,17 +367,17 @@ a_bit_error_does_not_prove_a_wrong_key(void **state)
 static void
 a_torn_lock_that_holds_is_a_success(void **state)
 {
-	static const uint8_t key[EMTAG_EM4170_KEY_SIZE];
+	static const uint8_t key[EMTAG_EM4170_KEY_SIZE], pin[EMTAG_EM4170_PIN_SIZE];
 
 	(void)state;
 	for (unsigned seed = 0; seed < 100; seed++) {
-		struct hf hf = open_alone("v4070 78B8E012 um1=80005678", seed);
+		struct hf hf = open_alone("em4170 78B8E012 um1=80005678", seed);
 		struct visitor visitor = { hf.sim };
 
 		emtag_reader_set_trace(hf.reader, bring_back, &visitor, 0);
 		hf_faults(hf.sim, (struct emtag_sim_faults){ .leaving = 0.5 });
 
-		enum emtag_status status = emtag_em4170_lock(hf.tag, key, NULL);
+		enum emtag_status status = emtag_em4170_lock(hf.tag, key, pin);
 
 		assert_int_equal(status == EMTAG_OK, truth_in(&hf).locked[0]);
 		hf_close(&hf);
@@ -420,6 +421,32 @@ a_restore_that_meets_another_tags_epc_says_what_it_wrote(void **state)
 	hf_close(&model);
 }
 
+/* A trace under which the tag has the power to write only from Destroy to its next write. */
+static void
+flicker(void *context, const struct emtag_frame *frame)
+{
+	struct vicc *chip = context;
+
+	if (frame->direction == EMTAG_FROM_READER && frame->data[1] == EMTAG_EM4237_DESTROY)
+		chip->weak_power = false;
+	if (frame->direction == EMTAG_FROM_READER && frame->data[1] == EMTAG_EM4237_PROTECT_PAGE)
+		chip->weak_power = true;
+}
+
+static void
+a_tag_that_outlives_destroy_is_not_left_unprotected_in_silence(void **state)
+{
+	struct hf hf = open_alone("em4237slix " SLIX " write_protected=0 weak_power=yes", 1);
+
+	(void)state;
+	assert_ok(hf.reader, emtag_tag_login(hf.tag, bytes("00000000").data, 4));
+	emtag_reader_set_trace(hf.reader, flicker, hf.sim->all.tag[0]->state, 0);
+	assert_fails(hf.reader, emtag_em4237_destroy(hf.tag), EMTAG_ERR_VERIFY,
+		     "page 0 may have lost its write protection");
+	assert_int_equal(truth_in(&hf).protection[0], 0);
+	hf_close(&hf);
+}
+
 int
 main(void)
 {
@@ -444,6 +471,7 @@ main(void)
 		cmocka_unit_test(a_torn_lock_that_holds_is_a_success),
 		cmocka_unit_test(an_outdated_login_of_zeros_fakes_no_permalock),
 		cmocka_unit_test(a_restore_that_meets_another_tags_epc_says_what_it_wrote),
+		cmocka_unit_test(a_tag_that_outlives_destroy_is_not_left_unprotected_in_silence),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -179,10 +179,13 @@ send_pin(struct emtag_tag *tag, const uint8_t *pin)
 
 /* Send PIN rewrites word 1, so a tag that lost power in it may have lost its user bits too. */
 static enum emtag_status
-mend_lock_word(struct emtag_tag *tag, uint32_t before, uint32_t now)
+mend_lock_word(struct emtag_tag *tag, uint32_t *known, uint32_t now)
 {
 	const uint32_t lock_bits = EMTAG_EM4170_LB0 | EMTAG_EM4170_LB1;
-	uint16_t word = (uint16_t)(((before & ~lock_bits) | (now & lock_bits)) >> EM4170_WORD_BITS);
+
+	*known = (*known & ~lock_bits) | (now & lock_bits);
+
+	uint16_t word = (uint16_t)(*known >> EM4170_WORD_BITS);
 
 	if (word == now >> EM4170_WORD_BITS ||
 	    emt_em4170_write_word(tag, EM4170_WORD_LOCK, word) == EMTAG_OK)
@@ -192,12 +195,15 @@ mend_lock_word(struct emtag_tag *tag, uint32_t before, uint32_t now)
 			       word);
 }
 
-/* Word 1 is read after each try, as the datasheet advises; it also settles a lost answer. */
+/*
+ * Word 1 is read after each try, as the datasheet advises; it also settles a lost answer. `known`
+ * is UM1 as it was, and after a success as it is.
+ */
 static enum emtag_status
-unlock(struct emtag_tag *tag, const uint8_t *pin, uint32_t before)
+unlock(struct emtag_tag *tag, const uint8_t *pin, uint32_t *known)
 {
 	struct verdict verdict = { 0 };
-	bool was_locked = before & EMTAG_EM4170_LB0;
+	bool was_locked = *known & EMTAG_EM4170_LB0;
 
 	while (undecided(&verdict)) {
 		enum emtag_status tried = send_pin(tag, pin), status = tried;
@@ -212,8 +218,8 @@ unlock(struct emtag_tag *tag, const uint8_t *pin, uint32_t before)
 					   : "Send PIN may have been cut off, so check word 1");
 
 		/* Only the right PIN changes word 1. */
-		if (!(um1 & EMTAG_EM4170_LB0) && (tried == EMTAG_OK || um1 != before))
-			return mend_lock_word(tag, before, um1);
+		if (!(um1 & EMTAG_EM4170_LB0) && (tried == EMTAG_OK || um1 != *known))
+			return mend_lock_word(tag, known, um1);
 		if (tried == EMTAG_OK)
 			return emtag_reader_fail(tag->reader, EMTAG_ERR_VERIFY,
 						 "the tag took the PIN but is locked: hold it "
@@ -228,19 +234,17 @@ unlock(struct emtag_tag *tag, const uint8_t *pin, uint32_t before)
 
 /* Send PIN has no parity: one damaged bit can make a wrong PIN right, but hardly twice. */
 static enum emtag_status
-prove_pin(struct emtag_tag *tag, const uint8_t *pin, uint32_t um1)
+prove_pin(struct emtag_tag *tag, const uint8_t *pin, uint32_t before)
 {
-	enum emtag_status status = unlock(tag, pin, um1);
+	uint32_t um1 = before;
+	enum emtag_status status = unlock(tag, pin, &um1);
 
-	if (status != EMTAG_OK)
-		return status;
-	status = emtag_em4170_read_um1(tag, &um1);
 	if (status == EMTAG_OK)
-		status = unlock(tag, pin, um1);
-	if (status == EMTAG_OK || status == EMTAG_ERR_OUTCOME_UNKNOWN)
+		status = unlock(tag, pin, &um1);
+	if (status == EMTAG_OK || status == EMTAG_ERR_OUTCOME_UNKNOWN || um1 == before)
 		return status;
 	return emt_fail_within(tag->reader, EMTAG_ERR_UNVERIFIED,
-			       "the tag took the PIN once, but not a second time");
+			       "the tag took the PIN once and cleared LB1, but not a second time");
 }
 
 enum emtag_status
@@ -259,7 +263,7 @@ emtag_em4170_unlock(struct emtag_tag *tag, const uint8_t pin[EMTAG_EM4170_PIN_SI
 	if (status != EMTAG_OK)
 		return status;
 	emt_hold_cancel(tag->reader);
-	status = um1 & EMTAG_EM4170_LB0 ? unlock(tag, pin, um1) : prove_pin(tag, pin, um1);
+	status = um1 & EMTAG_EM4170_LB0 ? unlock(tag, pin, &um1) : prove_pin(tag, pin, um1);
 	emt_release_cancel(tag->reader);
 	return status;
 }

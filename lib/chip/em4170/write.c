@@ -45,11 +45,11 @@ unknown(struct emtag_tag *tag, unsigned word)
 			       "word %u may be old, new or damaged", word);
 }
 
-/* A lost LB1 does not count: LB0 is the lock, and Send PIN may clear LB1 too. */
+/* On an EM4170, LB1 has no effect. That is not known of a V4070. */
 static enum emtag_status
 judge_torn_lock(struct emtag_tag *tag, uint16_t held, uint16_t value)
 {
-	if ((held ^ value) == EM4170_WORD_LB1)
+	if (tag->chip == EMTAG_CHIP_EM4170 && (held ^ value) == EM4170_WORD_LB1)
 		return EMTAG_OK;
 	return emtag_reader_fail(tag->reader, EMTAG_ERR_VERIFY,
 				 "word 1 holds %04X, not %04X, and with that the tag is locked",

@@ -128,21 +128,27 @@ emtag_em4237_disable_random_id(struct emtag_tag *tag)
 	return change_random_id(tag, EMTAG_EM4237_DISABLE_RANDOM_ID, "disabling Random ID");
 }
 
+struct proof {
+	bool had_power, left_trace;
+	enum emtag_em4237_protection old;
+};
+
 /*
  * The Destroy bit cannot be read, and the chip acknowledges also a write that it lacks the power
  * for. But it lives until the next power-up (11.3.12), and so can still show that its writes take:
  * by a page's protection, which no lock freezes.
  */
-static bool
-writes_take(struct emtag_tag *tag)
+static struct proof
+prove_power(struct emtag_tag *tag)
 {
-	enum emtag_em4237_protection old;
+	struct proof proof = { 0 };
 
-	if (get_protection(tag, 0, &old) != EMTAG_OK ||
-	    emtag_em4237_protect_page(tag, 0, old ^ EMTAG_EM4237_PROTECT_WRITE) != EMTAG_OK)
-		return false;
-	emtag_em4237_protect_page(tag, 0, old);
-	return true;
+	if (get_protection(tag, 0, &proof.old) != EMTAG_OK)
+		return proof;
+	proof.had_power = emtag_em4237_protect_page(
+				  tag, 0, proof.old ^ EMTAG_EM4237_PROTECT_WRITE) == EMTAG_OK;
+	proof.left_trace = emtag_em4237_protect_page(tag, 0, proof.old) != EMTAG_OK;
+	return proof;
 }
 
 /* By Login, which a private tag answers too. Under a random ID it has another UID by now. */
@@ -173,10 +179,9 @@ look_for_life(struct emtag_tag *tag, uint64_t real)
 
 /* `sent` is how Destroy went. A destroyed tag and one that has left are equally silent. */
 static enum emtag_status
-check_destroyed(struct emtag_tag *tag, uint64_t real, enum emtag_status sent)
+check_destroyed(struct emtag_tag *tag, uint64_t real, enum emtag_status sent, bool had_power)
 {
 	struct emtag_reader *reader = tag->reader;
-	bool had_power = sent == EMTAG_OK && writes_take(tag);
 	enum emtag_status status = emtag_reader_set_field(reader, EMTAG_PROTOCOL_ISO15693, false);
 
 	if (status == EMTAG_OK)
@@ -201,6 +206,19 @@ check_destroyed(struct emtag_tag *tag, uint64_t real, enum emtag_status sent)
 	return EMTAG_OK;
 }
 
+static enum emtag_status
+conclude_destroy(struct emtag_tag *tag, uint64_t real, enum emtag_status sent)
+{
+	struct proof proof = sent == EMTAG_OK ? prove_power(tag) : (struct proof){ 0 };
+	enum emtag_status status = check_destroyed(tag, real, sent, proof.had_power);
+
+	if (status == EMTAG_OK || !proof.left_trace)
+		return status;
+	return emt_fail_within(tag->reader, status,
+			       "page 0 may have %s write protection by a test of the tag's power",
+			       proof.old & EMTAG_EM4237_PROTECT_WRITE ? "lost its" : "gained");
+}
+
 enum emtag_status
 emtag_em4237_destroy(struct emtag_tag *tag)
 {
@@ -218,7 +236,7 @@ emtag_em4237_destroy(struct emtag_tag *tag)
 	if (status == EMTAG_ERR_TAG || status == EMTAG_ERR_UNSUPPORTED)
 		emt_fail_within(tag->reader, status, "the tag was not destroyed");
 	else
-		status = check_destroyed(tag, real, status);
+		status = conclude_destroy(tag, real, status);
 	emt_release_cancel(tag->reader);
 	return status;
 }
