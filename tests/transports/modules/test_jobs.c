@@ -290,8 +290,8 @@ run_words(const struct rig *rig, const char **words)
 	}
 	snprintf(uri, sizeof(uri), "%s:%s?region=eu", rig->family->scheme,
 		 pty_path(rig->module->pty));
-	words[2] = uri;
 	if (fork() == 0) {
+		words[2] = uri;
 		execv(emtag, (char *const *)words);
 		_exit(127);
 	}
