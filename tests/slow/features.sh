@@ -8,7 +8,7 @@ install_missing "${build_needs[@]}" libcmocka-dev:cmocka.pc
 
 # Each option, with a URI that needs it. Only a build that lacks the option is asked to open it.
 declare -A uris=(
-	[ftdi]=pn5180:ftdi [ch341]=pn5180:ch341 [mcp2210]=pn5180:mcp2210 [spidev]=pn5180:spidev
+	[ftdi]=pn5180:ftdi [ch341]=pn5180:ch341 [mcp2210]=pn5180:mcp2210 [spidev]=pn5180:/dev/spidev99.0
 	[pn5180]=pn5180:ftdi [clrc663]=clrc663:ftdi [pcsc]=pcsc: [libnfc]=libnfc: [sdr]=sdr:
 	[m100]=m100:/nonexistent [thingmagic]=thingmagic:/nonexistent [chafon]=chafon:/nonexistent
 	[em4095]=em4095:/nonexistent

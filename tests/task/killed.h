@@ -46,7 +46,7 @@ static inline char *
 killed_job(const char *line, unsigned request, tag_job_fn *job, const void *context)
 {
 	char uri[PATH_MAX + sizeof("sim:")];
-	int how;
+	int how = 0;
 
 	write_file(temp_path("field"), line, strlen(line));
 	snprintf(uri, sizeof(uri), "sim:%s", temp_path("field"));
