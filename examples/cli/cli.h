@@ -87,7 +87,7 @@ int cli_real(struct cli *cli, const char *name, double min, double max, double *
 int cli_protocol(struct cli *cli, enum emtag_protocol *protocol);
 int cli_bank(struct cli *cli, enum emtag_bank *bank);
 
-/* As --bank takes it; NULL for the default bank, and past the last. */
+/* As --bank takes it and dumps store it; NULL for the default bank, and past the last. */
 const char *cli_bank_name(enum emtag_bank bank);
 
 /* `what` names the text in a message. */

@@ -126,7 +126,7 @@ static void
 out_bank(struct out *out, const struct dump *dump, enum emtag_bank bank)
 {
 	if (emtag_dump_protocol(dump->memory) == EMTAG_PROTOCOL_GEN2)
-		out_text(out, "bank", dump_bank_name(bank));
+		out_text(out, "bank", cli_bank_name(bank));
 }
 
 static int

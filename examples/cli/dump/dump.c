@@ -20,12 +20,6 @@ dump_free(struct dump *dump)
 	*dump = (struct dump){ 0 };
 }
 
-const char *
-dump_bank_name(enum emtag_bank bank)
-{
-	return bank == EMTAG_BANK_EPC ? "epc" : bank == EMTAG_BANK_TID ? "tid" : "user";
-}
-
 uint32_t
 dump_count_blocks(const struct dump *dump, unsigned flags, unsigned without)
 {

@@ -29,6 +29,5 @@ int dump_save(const struct dump *dump, const char *path, enum dump_format format
 
 /* The blocks that have all of `flags` and none of `without`. */
 uint32_t dump_count_blocks(const struct dump *dump, unsigned flags, unsigned without);
-const char *dump_bank_name(enum emtag_bank bank);
 
 #endif

@@ -135,6 +135,6 @@ load_close_bank(struct loading *loading)
 
 	if (status == EMTAG_ERR_INVALID)
 		return load_fail(loading, "its bank '%s' is there twice, or is not of such a tag",
-				 dump_bank_name(loading->bank.bank));
+				 cli_bank_name(loading->bank.bank));
 	return allocated(loading, status == EMTAG_OK);
 }

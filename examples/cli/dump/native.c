@@ -59,7 +59,7 @@ read_bank(struct loading *loading, const json_t *object)
 	enum emtag_bank bank = EMTAG_BANK_EPC;
 
 	while (bank <= EMTAG_BANK_USER &&
-	       !is_text(json_object_get(object, "bank"), dump_bank_name(bank)))
+	       !is_text(json_object_get(object, "bank"), cli_bank_name(bank)))
 		bank++;
 	if (bank > EMTAG_BANK_USER || first == SIZE_MAX ||
 	    number_of(object, "block_size") == SIZE_MAX)
@@ -150,7 +150,7 @@ native_write(FILE *file, const struct dump *dump)
 	for (size_t i = 0; (bank = emtag_dump_get_bank(dump->memory, i)); i++) {
 		fprintf(file,
 			"%s\n    {\"bank\": \"%s\", \"block_size\": %" PRIu32 ", \"blocks\": [\n",
-			i ? "," : "", dump_bank_name(bank->bank), bank->block_size);
+			i ? "," : "", cli_bank_name(bank->bank), bank->block_size);
 		for (uint32_t index = 0; index < bank->block_count; index++)
 			write_block(file, bank, index);
 		fputs("    ]}", file);
