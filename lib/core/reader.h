@@ -10,6 +10,9 @@
 
 #define EMT_MESSAGE_SIZE 768
 
+/* Begins a message, before ": ". A job that has written before takes it off again. */
+#define EMT_NOTHING_WRITTEN "nothing was written"
+
 struct emtag_reader {
 	struct emtag_transport transport;
 	void *context;

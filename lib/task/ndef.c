@@ -203,7 +203,7 @@ check_blocks(struct job *job, uint32_t end, uint32_t rewritten)
 				"block %" PRIu32 " is write-protected: login needed", i);
 	}
 	return status == EMTAG_OK ? status
-				  : emt_fail_within(job->reader, status, "nothing was written");
+				  : emt_fail_within(job->reader, status, EMT_NOTHING_WRITTEN);
 }
 
 /* Write the block that holds the length, as an empty message. Its goal stays as it is. */

@@ -134,7 +134,7 @@ emtag_tag_restore(struct emtag_tag *tag, const struct emtag_dump *dump, uint32_t
 		if (bank_of(dump, writable_banks[i]))
 			status = plan(&updates[i], tag, bank_of(dump, writable_banks[i]));
 	if (status != EMTAG_OK)
-		emt_fail_within(tag->reader, status, "nothing was written");
+		emt_fail_within(tag->reader, status, EMT_NOTHING_WRITTEN);
 
 	for (size_t i = 0; i < ARRAY_LEN(updates); i++) {
 		updates[i].dry_run = flags & EMTAG_RESTORE_DRY_RUN;

@@ -91,7 +91,7 @@ emt_update_check(const struct emt_update *update, uint32_t index, bool to_change
 static enum emtag_status
 fail_midway(struct emtag_reader *reader, enum emtag_status status)
 {
-	static const char untouched[] = "nothing was written: ";
+	static const char untouched[] = EMT_NOTHING_WRITTEN ": ";
 	const char *rest = reader->message + strlen(untouched);
 
 	if (strncmp(reader->message, untouched, strlen(untouched)) == 0)

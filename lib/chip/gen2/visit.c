@@ -142,12 +142,12 @@ emt_gen2_claim(struct emt_gen2_visit *v, const uint8_t *epc, size_t len, bool la
 	}
 	if (status != EMTAG_ERR_AMBIGUOUS)
 		return emt_gen2_explain(v, status, "the EPC");
-	return emtag_reader_fail(
-		v->reader, status,
-		"nothing was written: another tag in the field already answers to %s, which %s "
-		"would %s; take that tag away first",
-		emtag_hex_format(epc, len, text, sizeof(text)), v->tag->id_text,
-		last ? "become" : "be halfway through the write");
+	return emtag_reader_fail(v->reader, status,
+				 EMT_NOTHING_WRITTEN
+				 ": another tag in the field already answers to %s, which %s "
+				 "would %s; take that tag away first",
+				 emtag_hex_format(epc, len, text, sizeof(text)), v->tag->id_text,
+				 last ? "become" : "be halfway through the write");
 }
 
 static enum emtag_status

@@ -96,7 +96,7 @@ emt_iso15693_write(struct emtag_tag *tag, enum emtag_bank bank, uint32_t block, 
 
 	(void)bank;
 	if (status != EMTAG_OK)
-		return emt_fail_within(tag->reader, status, "nothing was written");
+		return emt_fail_within(tag->reader, status, EMT_NOTHING_WRITTEN);
 
 	for (uint32_t i = 0; i < count; i++) {
 		status = write_block(tag, block + i, data + i * block_size);
